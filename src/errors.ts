@@ -1,0 +1,25 @@
+/** An error that programs can tell apart by its `code`. */
+export interface CodedError extends Error {
+  code: string
+}
+
+export function codedError(code: string, message: string, cause?: unknown): CodedError {
+  const error = cause === undefined ? new Error(message) : new Error(message, { cause })
+  return Object.assign(error, { code })
+}
+
+export function isCodedError(value: unknown): value is CodedError {
+  return value instanceof Error && "code" in value && typeof value.code === "string"
+}
+
+const MAX_QUOTED = 256
+
+/** Quotes text that a peer chose, so that it cannot forge log lines or drive a terminal. */
+export function quote(text: string | Buffer): string {
+  const whole = typeof text === "string" ? text : text.toString("latin1")
+  const shown = whole.length > MAX_QUOTED ? `${whole.slice(0, MAX_QUOTED)}...` : whole
+  return JSON.stringify(shown).replace(
+    /[^\x20-\x7e]/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  )
+}

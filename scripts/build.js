@@ -1,9 +1,63 @@
-// Compiles the addon and the TypeScript source.
-const { execSync } = require("node:child_process")
-const { existsSync } = require("node:fs")
+// Brings a checkout up to date: dependencies, the addon, then dist/. Finished work is skipped.
+const fs = require("node:fs")
+const path = require("node:path")
+const { buildAddon } = require("./build-addon.js")
+const { root, fail, runNode, npmFile, filesIn, whenChanged } = require("./steps.js")
 
-const run = (command) => execSync(command, { stdio: "inherit" })
+const inRoot = (...names) => path.join(root, ...names)
 
-if (!existsSync("build/Makefile")) run("node-gyp configure --loglevel=error")
-run("node-gyp build --loglevel=error --jobs=max")
-run("tsc")
+function installedVersion(folder) {
+  try {
+    return JSON.parse(fs.readFileSync(inRoot(folder, "package.json"), "utf8")).version
+  } catch {
+    return undefined
+  }
+}
+
+function installDependencies() {
+  const current = Object.entries(require("../package-lock.json").packages).every(
+    ([folder, { version, optional }]) =>
+      !folder || optional || installedVersion(folder) === version,
+  )
+  if (current) return
+
+  const npm = npmFile("bin/npm-cli.js") ?? fail("cannot find npm. Install it.")
+  // The npm that started us hands its flags down, and `--global` or `--dry-run` must not apply.
+  const here = [`--prefix=${root}`, "--global=false", "--dry-run=false", "--loglevel=error"]
+  console.error("zeromq-tls: installing dependencies")
+  // Without scripts, or our own `prepare` would start this build a second time.
+  runNode(
+    [npm, "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", ...here],
+    "npm could not install the dependencies; the reason is above.",
+  )
+  // Compiles zeromq only where none of its own binaries fits.
+  runNode([npm, "rebuild", "zeromq", ...here], "zeromq did not build; the reason is above.")
+}
+
+function compileTypeScript() {
+  const sources = filesIn("src")
+  const outputs = sources
+    .filter((file) => /(?<!\.d)\.ts$/.test(file))
+    .map((file) => inRoot("dist", path.relative(inRoot("src"), file)).slice(0, -".ts".length))
+    .flatMap((stem) => [`${stem}.js`, `${stem}.d.ts`])
+  for (const file of filesIn("dist")) if (!outputs.includes(file)) fs.rmSync(file)
+
+  const inputs = [...sources, inRoot("tsconfig.json"), inRoot("package-lock.json")]
+  whenChanged("typescript", { inputs, outputs }, () => {
+    // tsc trusts its record of the last run, and would not write a deleted output again.
+    const record = inRoot("build/tsconfig.tsbuildinfo")
+    if (!outputs.every((file) => fs.existsSync(file))) fs.rmSync(record, { force: true })
+    console.error("zeromq-tls: compiling TypeScript")
+    runNode(
+      [inRoot("node_modules/typescript/bin/tsc"), "--incremental", "--tsBuildInfoFile", record],
+      "the TypeScript source did not compile.",
+    )
+    for (const command of Object.values(require("../package.json").bin ?? {})) {
+      fs.chmodSync(inRoot(command), 0o755)
+    }
+  })
+}
+
+installDependencies()
+buildAddon()
+compileTypeScript()

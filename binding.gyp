@@ -3,7 +3,7 @@
   "targets": [
     {
       "target_name": "zeromq_tls",
-      "sources": ["native/addon.cc", "native/watcher.cc"],
+      "sources": ["native/all.cc"],
       "include_dirs": ["<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": [
         "NAPI_VERSION=8",

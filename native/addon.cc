@@ -1,9 +1,18 @@
 #include <napi.h>
 
+#include "certificates.h"
+#include "connection.h"
+#include "context.h"
+#include "verifier.h"
 #include "watcher.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["Watcher"] = zmtls::DefineWatcher(env);
+  exports["Trust"] = zmtls::Trust::Define(env);
+  exports["Verifier"] = zmtls::Verifier::Define(env);
+  exports["Context"] = zmtls::Context::Define(env);
+  zmtls::ExportConnection(env, exports);
+  zmtls::ExportCertificates(env, exports);
   return exports;
 }
 

@@ -1,0 +1,57 @@
+#include "context.h"
+
+#include "handshake.h"
+#include "verifier.h"
+
+namespace zmtls {
+
+// new Context({ ciphers, groups?, chain, key?, trust? })
+Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(info) {
+  Napi::Env env = info.Env();
+  Napi::Object options = ToObject(info[0]);
+  ErrorScope errors;
+  context_.reset(SSL_CTX_new(TLS_method()));
+  SSL_CTX* context = get();
+  Require(env,
+          context != nullptr && SSL_CTX_set_min_proto_version(context, TLS1_3_VERSION) &&
+              SSL_CTX_set_max_proto_version(context, TLS1_3_VERSION),
+          "memory");
+
+  // An openssl.cnf may have set any option, such as resuming without a key exchange.
+  SSL_CTX_clear_options(context, SSL_CTX_get_options(context));
+  SSL_CTX_set_options(
+      context, SSL_OP_NO_COMPRESSION | SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
+  SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
+  SSL_CTX_set_security_level(context, kSecurityLevel);
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_num_tickets(context, 1);
+  SSL_CTX_set_max_early_data(context, 0);
+  Handshake::Install(context);
+
+  Require(env, SSL_CTX_set_ciphersuites(context, ToText(options["ciphers"]).c_str()), "ciphers");
+  if (Napi::Value groups = options["groups"]; !groups.IsUndefined()) {
+    std::string list = ToText(groups);
+    Require(env, SSL_CTX_set1_groups_list(context, list.c_str()), "groups");
+  }
+
+  if (Napi::Value key = options["key"]; !key.IsUndefined()) {
+    Owned<Chain> chain = ToChain(options["chain"]);
+    Owned<X509> own(sk_X509_shift(chain.get()));
+    Require(env,
+            own && SSL_CTX_use_cert_and_key(context, own.get(), ToKey(key).get(), chain.get(), 1),
+            "identity");
+    // As in node:tls, intermediates that stand among the trusted certificates complete the chain.
+    if (Napi::Value trust = options["trust"];
+        !trust.IsUndefined() && sk_X509_num(chain.get()) == 0) {
+      X509_STORE* store = ToWrapped<Trust>(trust).store();
+      SSL_CTX_set1_chain_cert_store(context, store);
+      SSL_CTX_build_cert_chain(context,
+                               SSL_BUILD_CHAIN_FLAG_NO_ROOT | SSL_BUILD_CHAIN_FLAG_IGNORE_ERROR);
+    }
+  }
+  info.This().As<Napi::Object>().TypeTag(&kTag);
+}
+
+Napi::Function Context::Define(Napi::Env env) { return DefineClass(env, "Context", {}); }
+
+}  // namespace zmtls

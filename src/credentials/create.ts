@@ -1,0 +1,176 @@
+import { generateKeyPairSync, randomBytes, X509Certificate, type KeyObject } from "node:crypto"
+import { isIP } from "node:net"
+import { domainToASCII } from "node:url"
+import { quote } from "../errors.js"
+import { readPair, withKeyDer, type Identity } from "./identity.js"
+import { native } from "./native.js"
+import type { Contents } from "./options.js"
+import { pinOf } from "./pin.js"
+import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules.js"
+import { sourceOf } from "./source.js"
+
+export interface CertificateOptions {
+  /** DNS names and IP addresses. Default: localhost, 127.0.0.1 and ::1, except for a client. */
+  names?: readonly string[]
+  /** Default: the first name. */
+  commonName?: string
+  /** Makes an authority, which signs other certificates. */
+  authority?: boolean
+  /** The authority that signs. Without one, the certificate signs itself. */
+  issuer?: { cert: Contents; key: Contents; passphrase?: string }
+  /** Default: "both". */
+  usage?: "server" | "client" | "both"
+  /** How long it is valid. Default: 365, or 3,650 for an authority. */
+  days?: number
+  notBefore?: Date
+  notAfter?: Date
+  /** Default: "ec", on the curve P-256. */
+  keyType?: "ec" | "rsa" | "ed25519"
+}
+
+export interface CreatedCertificate {
+  /** PEM: the certificate, then any intermediate authorities. */
+  cert: string
+  /** PEM, not encrypted. */
+  key: string
+  /** The public key, in the form that `tls.pins` takes. */
+  pin: string
+}
+
+const DAY = 86_400_000
+/** Allows for a peer whose clock is behind. */
+const BACKDATING = 3_600_000
+const LAST_TIME = Date.UTC(9999, 11, 31, 23, 59, 59)
+const MAX_COMMON_NAME = 64
+const LOCAL_NAMES = ["localhost", "127.0.0.1", "::1"]
+const PURPOSES = { server: "serverAuth", client: "clientAuth", both: "serverAuth,clientAuth" }
+const KEY_MAKERS = {
+  ec: () => generateKeyPairSync("ec", { namedCurve: "P-256" }),
+  rsa: () => generateKeyPairSync("rsa", { modulusLength: 2048 }),
+  ed25519: () => generateKeyPairSync("ed25519"),
+}
+
+const keyOf = (table: object): OptionRule => [
+  `one of ${Object.keys(table).join(", ")}`,
+  (value) => typeof value === "string" && Object.hasOwn(table, value),
+]
+const date: OptionRule = [
+  "a Date from 1970 to 9999",
+  (value) => value instanceof Date && value.getTime() >= 0 && value.getTime() <= LAST_TIME,
+]
+const RULES: Record<keyof CertificateOptions, OptionRule> = {
+  names: [
+    "an array of strings",
+    (value) => Array.isArray(value) && Array.from(value).every((name) => typeof name === "string"),
+  ],
+  commonName: [
+    `text of 1 to ${MAX_COMMON_NAME} characters`,
+    (value) => typeof value === "string" && /^\P{Cc}{1,64}$/u.test(value),
+  ],
+  authority: ["true or false", (value) => typeof value === "boolean"],
+  issuer: [
+    "{ cert, key }",
+    (value) =>
+      isRecord(value) &&
+      [value.cert, value.key].every((part) => typeof part === "string" || ArrayBuffer.isView(part)),
+  ],
+  usage: keyOf(PURPOSES),
+  days: ["a number above 0", (value) => typeof value === "number" && value > 0],
+  notBefore: date,
+  notAfter: date,
+  keyType: keyOf(KEY_MAKERS),
+}
+
+// The result goes into OpenSSL's configuration syntax, so nothing else may pass.
+function alternativeName(name: string): string {
+  if (isIP(name) && !name.includes("%")) return `IP:${name}`
+  const ascii = /^[ -~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name)
+  const mistypedAddress = /^[\d.]+$/.test(ascii)
+  if (
+    ascii.length > 253 ||
+    mistypedAddress ||
+    !/^(\*\.)?([\w-]{1,63}\.)*[\w-]{1,63}$/.test(ascii)
+  ) {
+    throw invalidOption(`${quote(name)} is neither a DNS name nor an IP address`)
+  }
+  return `DNS:${ascii}`
+}
+
+function validity(options: CertificateOptions): { notBefore: number; notAfter: number } {
+  if (options.days !== undefined && options.notAfter) {
+    throw invalidOption("days and notAfter are both set: keep one")
+  }
+  const start = options.notBefore?.getTime() ?? Date.now()
+  const days = options.days ?? (options.authority ? 3650 : 365)
+  const end = options.notAfter?.getTime() ?? start + days * DAY
+  const begin = options.notBefore ? start : Math.max(0, Math.min(start, end) - BACKDATING)
+  if (end < begin) throw invalidOption("notAfter lies before notBefore")
+  if (end > LAST_TIME) throw invalidOption("days reaches beyond the year 9999")
+  return { notBefore: Math.floor(begin / 1000), notAfter: Math.floor(end / 1000) }
+}
+
+function readIssuer({
+  cert,
+  key,
+  passphrase,
+}: NonNullable<CertificateOptions["issuer"]>): Identity {
+  const keySource = sourceOf("issuer.key", key)
+  try {
+    const issuer = readPair([sourceOf("issuer.cert", cert)], keySource, passphrase)
+    if (issuer.chain[0].ca) return issuer
+    throw invalidOption("issuer.cert is not an authority: make one with { authority: true }")
+  } finally {
+    keySource.bytes.fill(0)
+  }
+}
+
+function defaultCommonName(authority: boolean, names: string[]): string {
+  // Verifiers look an issuer up by its name, so two authorities should not share one.
+  if (authority) return `zeromq-tls authority ${randomBytes(4).toString("hex")}`
+  const name = names.map((name) => name.replace(/^\w+:/, "")).at(0)
+  return name !== undefined && name.length <= MAX_COMMON_NAME ? name : "zeromq-tls peer"
+}
+
+function sign(options: CertificateOptions, key: KeyObject, issuer?: Identity): Buffer {
+  const { authority = false, usage = "both" } = options
+  const given = options.names ?? (authority || usage === "client" ? [] : LOCAL_NAMES)
+  const names = [...new Set(given.map(alternativeName))]
+  const fields = {
+    ...validity(options),
+    commonName: options.commonName ?? defaultCommonName(authority, names),
+    basicConstraints: `critical,CA:${authority ? "TRUE" : "FALSE"}`,
+    keyUsage: `critical,digitalSignature${authority ? ",keyCertSign,cRLSign" : ""}`,
+    extendedKeyUsage: authority && !options.usage ? undefined : PURPOSES[usage],
+    subjectAltName: names.length > 0 ? names.join(",") : undefined,
+    subjectKeyIdentifier: "hash",
+    authorityKeyIdentifier: issuer ? "keyid,issuer" : "keyid:always",
+  }
+  return withKeyDer(key, (own) => {
+    if (!issuer) return native.signCertificate({ ...fields, key: own })
+    const cert = issuer.chain[0].raw
+    return withKeyDer(issuer.key, (key) =>
+      native.signCertificate({ ...fields, key: own, issuer: { cert, key } }),
+    )
+  })
+}
+
+/**
+ * Makes a key and its certificate. With no options the certificate is for localhost, signs
+ * itself, and serves as its own `ca`.
+ *
+ * @example
+ * const authority = createCertificate({ authority: true })
+ * const { cert, key } = createCertificate({ issuer: authority, names: ["db.internal"] })
+ */
+export function createCertificate(options: CertificateOptions = {}): CreatedCertificate {
+  checkOptions("createCertificate", options, RULES)
+  const issuer = options.issuer && readIssuer(options.issuer)
+  const { privateKey } = KEY_MAKERS[options.keyType ?? "ec"]()
+  const certificate = new X509Certificate(sign(options, privateKey, issuer))
+  const intermediates = issuer?.chain.filter((link) => !link.checkIssued(link)) ?? []
+  return {
+    cert: [certificate, ...intermediates].join(""),
+    key: privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
+    pin: pinOf(certificate),
+  }
+}

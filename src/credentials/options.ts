@@ -1,0 +1,160 @@
+import type { X509Certificate } from "node:crypto"
+import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules.js"
+
+export type Role = "client" | "server"
+
+/** What a handshake proved about the other side. */
+export interface Peer {
+  /** Absent for a peer that used a pre-shared key, and for a client that was asked for none. */
+  readonly certificate?: X509Certificate
+  /** The verified path from `certificate` to its authority. With pins alone, only `certificate`. */
+  readonly chain: X509Certificate[]
+  /** The certificate's public key, in the form that `pins` takes. */
+  readonly pin?: string
+  readonly pskIdentity?: string
+  readonly routingId?: Buffer
+  /** The cipher suite, such as `TLS_AES_128_GCM_SHA256`. */
+  readonly cipher: string
+  /** Whether the TLS session was resumed from a ticket. */
+  readonly resumed: boolean
+}
+
+/** The contents of a file, PEM or DER. */
+export type Contents = string | Uint8Array
+
+export type PskLookup = (identity: string) => Uint8Array | string | undefined
+
+export interface TlsOptions {
+  /** This side's certificate and its intermediates, in any order. */
+  cert?: Contents | readonly Contents[]
+  key?: Contents
+  /** Opens an encrypted `key` or `pfx`. */
+  passphrase?: string
+  /** A PKCS#12 file, in place of `cert` and `key`. */
+  pfx?: Contents
+  /** The authorities to trust. On a server, it makes clients show a certificate. */
+  ca?: Contents | readonly Contents[]
+  /** Revocation lists: one from each authority in the peer's chain. */
+  crl?: Contents | readonly Contents[]
+  certFile?: string
+  keyFile?: string
+  pfxFile?: string
+  caFile?: string
+  crlFile?: string
+  /** TLS 1.3 cipher suites, separated by colons, the preferred one first. */
+  ciphers?: string
+  /** Key exchange groups, separated by colons. */
+  ecdhCurve?: string
+  /** The name or address that the server must prove. */
+  servername?: string
+  /** `false` stops a server with `ca` or `pins` from demanding a client certificate. */
+  requestCert?: boolean
+  /**
+   * Accepted public keys, each `"sha256/<base64>"`. Listing them by owner, as in
+   * `{ alice: [oldPin, newPin] }`, lets a peer change its key and stay the same peer.
+   */
+  pins?: readonly string[] | Readonly<Record<string, readonly string[]>>
+  /** A pre-shared key of 16 to 256 random bytes. A server may look keys up by identity. */
+  psk?: { identity: string; key: Uint8Array | string } | PskLookup
+  /** Runs after verification and before any message. Anything but `true` refuses the peer. */
+  authorize?: (peer: Peer) => boolean | Promise<boolean>
+  role?: Role
+  /** The size of the pieces in which ciphertext moves through OpenSSL. Default: 1,024. */
+  chunkSize?: number
+  /** Encrypts without checking who the peer is. */
+  dangerouslySkipVerification?: boolean
+}
+
+/** The options that `<name>File` gives from a path. */
+export const FILE_OPTIONS = ["cert", "key", "pfx", "ca", "crl"] as const
+export type FileOption = (typeof FILE_OPTIONS)[number]
+
+const MAX_CHUNK_SIZE = 2 ** 30
+
+const isContents = (value: unknown): boolean =>
+  typeof value === "string" || value instanceof Uint8Array
+const contents: OptionRule = ["a string or a Buffer", isContents]
+const contentsList: OptionRule = [
+  "a string, a Buffer or an array of them",
+  (value) => (Array.isArray(value) ? Array.from(value).every(isContents) : isContents(value)),
+]
+const isText = (value: unknown): boolean =>
+  typeof value === "string" && value !== "" && !value.includes("\0")
+const text: OptionRule = ["a string that is not empty", isText]
+const path: OptionRule = ["a path", isText]
+const flag: OptionRule = ["true or false", (value) => typeof value === "boolean"]
+
+const RULES: Record<keyof TlsOptions, OptionRule> = {
+  cert: contentsList,
+  key: contents,
+  passphrase: ["a string", (value) => typeof value === "string"],
+  pfx: contents,
+  ca: contentsList,
+  crl: contentsList,
+  certFile: path,
+  keyFile: path,
+  pfxFile: path,
+  caFile: path,
+  crlFile: path,
+  ciphers: text,
+  ecdhCurve: text,
+  servername: text,
+  requestCert: flag,
+  pins: ["an array of pins", (value) => Array.isArray(value) || isRecord(value)],
+  psk: [
+    "{ identity, key } or a function",
+    (value) => typeof value === "function" || isRecord(value),
+  ],
+  authorize: ["a function", (value) => typeof value === "function"],
+  role: ['"client" or "server"', (value) => value === "client" || value === "server"],
+  chunkSize: [
+    `an integer from 1 to ${MAX_CHUNK_SIZE}`,
+    (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= MAX_CHUNK_SIZE,
+  ],
+  dangerouslySkipVerification: flag,
+}
+
+/** Options of node:tls that people bring along. */
+const ADVICE = new Map([
+  ["rejectUnauthorized", "peers are always verified, unless dangerouslySkipVerification is set"],
+  ["checkServerIdentity", "use servername, pins or authorize"],
+  ["pskCallback", "use psk"],
+  ["minVersion", "the version is always TLS 1.3"],
+  ["maxVersion", "the version is always TLS 1.3"],
+])
+
+export function isGiven(options: TlsOptions, name: FileOption): boolean {
+  return options[name] !== undefined || options[`${name}File`] !== undefined
+}
+
+/** Throws for an unknown option, a value of the wrong type, or options that contradict. */
+export function checkTlsOptions(options: TlsOptions): void {
+  checkOptions("tls", options, RULES, ADVICE)
+  for (const name of FILE_OPTIONS) {
+    if (options[name] !== undefined && options[`${name}File`] !== undefined) {
+      throw invalidOption(`tls.${name} and tls.${name}File are both set: keep one`)
+    }
+  }
+  if (isGiven(options, "pfx") && (isGiven(options, "cert") || isGiven(options, "key"))) {
+    throw invalidOption("tls.pfx takes the place of tls.cert and tls.key: keep one or the other")
+  }
+  const verifies = isGiven(options, "ca") || isGiven(options, "crl") || options.pins || options.psk
+  if (options.dangerouslySkipVerification && verifies) {
+    throw invalidOption(
+      "tls.dangerouslySkipVerification would switch off tls.ca, crl, pins and psk: remove it or them",
+    )
+  }
+  if (isGiven(options, "crl") && !isGiven(options, "ca") && (options.pins || options.psk)) {
+    throw invalidOption("tls.crl has no effect on pins or a psk: set tls.ca too, or remove it")
+  }
+}
+
+/** The paths in ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY and ZEROMQ_TLS_CA, if any is set. */
+export function optionsFromEnvironment(): TlsOptions | undefined {
+  const { ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY, ZEROMQ_TLS_CA } = process.env
+  const options: TlsOptions = {}
+  if (ZEROMQ_TLS_CERT) options.certFile = ZEROMQ_TLS_CERT
+  if (ZEROMQ_TLS_KEY) options.keyFile = ZEROMQ_TLS_KEY
+  if (ZEROMQ_TLS_CA) options.caFile = ZEROMQ_TLS_CA
+  return Object.keys(options).length > 0 ? options : undefined
+}

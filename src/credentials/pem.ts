@@ -1,0 +1,125 @@
+// Finds the DER objects in a file, whatever editors, shells and config formats did to its text.
+// What the objects mean is left to OpenSSL.
+
+import { badCredentials, type Source } from "./source.js"
+
+export interface Block {
+  /** The PEM label, such as "CERTIFICATE". Absent for bare DER. */
+  label?: string
+  /** The DEK-Info header of a key in OpenSSL's traditional encryption. */
+  encryption?: string
+  der: Buffer
+}
+
+const DER_SEQUENCE = 0x30
+const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
+const MARKER = /-----\s{0,8}(BEGIN|END)\s{1,8}([A-Z0-9][A-Z0-9\s#]{0,60})-----/g
+
+function isDer(bytes: Buffer): boolean {
+  // 0x30 is also the digit 0, but text has no such control characters, except NUL in UTF-16.
+  return bytes[0] === DER_SEQUENCE && bytes.subarray(0, 32).some((byte) => byte > 0 && byte < 7)
+}
+
+// All that matters in PEM is ASCII, so dropping NULs reads UTF-16 and UTF-32 in either byte order.
+function toText(bytes: Buffer): string {
+  return bytes
+    .toString("latin1")
+    .replaceAll("\0", "")
+    .replace(/\xef\xbb\xbf|\xff\xfe|\xfe\xff|\xe2\x80\x8b/g, "")
+    .replace(/\xc2?\xa0/g, " ")
+    .replace(/\\{1,4}[nrt]/g, "\n")
+    .replaceAll("\\/", "/")
+}
+
+function fromBase64(text: string): Buffer | undefined {
+  const compact = text.replace(/[\s"']/g, "")
+  if (!BASE64.test(compact)) return undefined
+  const bytes = Buffer.alloc(Buffer.byteLength(compact, "base64"))
+  return bytes.subarray(0, bytes.write(compact, "base64"))
+}
+
+function readBlock(source: Source, label: string, body: string): Block {
+  const header = /Proc-Type:\s*4,ENCRYPTED\s+DEK-Info:\s*([\w-]+,[0-9A-Fa-f]+)/.exec(body)
+  const der = fromBase64(header ? body.slice(header.index + header[0].length) : body)
+  if (!der) throw badCredentials(source, `has a damaged ${label} block: copy the file again`)
+  return { label, encryption: header?.[1], der }
+}
+
+function readPem(source: Source, text: string): Block[] {
+  const blocks: Block[] = []
+  let open: { label: string; start: number } | undefined
+  const cutShort = (label: string): Error =>
+    badCredentials(source, `has an incomplete ${label} block: copy the whole file`)
+  for (const marker of text.matchAll(MARKER)) {
+    const label = marker[2].trim().replace(/\s+/g, " ")
+    if (marker[1] === "BEGIN") {
+      if (open) throw cutShort(open.label)
+      open = { label, start: marker.index + marker[0].length }
+    } else {
+      if (open?.label !== label) throw cutShort(open?.label ?? label)
+      blocks.push(readBlock(source, label, text.slice(open.start, marker.index)))
+      open = undefined
+    }
+  }
+  if (open) throw cutShort(open.label)
+  // A file that is still being written can end inside a marker.
+  if (blocks.length > 0 && /-----(B|BE|BEG|BEGI|BEGIN[A-Z0-9 ]*-{0,4})$/.test(text.slice(-80))) {
+    throw cutShort("last")
+  }
+  return blocks
+}
+
+function findBlocks(source: Source, bytes: Buffer): Block[] {
+  if (isDer(bytes)) return [{ der: bytes }]
+  return readPem(source, toText(bytes))
+}
+
+/** At least one block, or an error that says what the source looks like instead. */
+export function readBlocks(source: Source): Block[] {
+  const blocks = findBlocks(source, source.bytes)
+  if (blocks.length > 0) return blocks
+
+  // Secret stores hand out whole files in base64.
+  const text = toText(source.bytes).trim()
+  const decoded = text.length >= 64 ? fromBase64(text) : undefined
+  const inner = decoded ? findBlocks(source, decoded) : []
+  if (inner.length > 0) return inner
+
+  if (text === "") throw badCredentials(source, "is empty")
+  if (source.pathOption && text.length < 1024 && /^[^\n]*[./\\][^\n]*$/.test(text)) {
+    throw badCredentials(
+      source,
+      `takes the contents of a file, and this looks like a path: use ${source.pathOption}`,
+    )
+  }
+  if (source.bytes.includes("\ufffd") && source.bytes[0] === DER_SEQUENCE) {
+    throw badCredentials(source, "is binary data that was read as text: read it as a Buffer")
+  }
+  throw badCredentials(source, 'is neither PEM (with a "-----BEGIN" line) nor DER')
+}
+
+export function toPem({ label, encryption, der }: Block): string {
+  const header = encryption ? `Proc-Type: 4,ENCRYPTED\nDEK-Info: ${encryption}\n\n` : ""
+  const body = der.toString("base64").replace(/.{1,64}/g, "$&\n")
+  return `-----BEGIN ${label}-----\n${header}${body}-----END ${label}-----\n`
+}
+
+const LOOKALIKES: [RegExp, string][] = [
+  [/REQUEST/, "a signing request, which an authority must sign first"],
+  [/OPENSSH/, "an OpenSSH key, which `ssh-keygen -p -m PKCS8` converts"],
+  [/PRIVATE KEY/, "a private key"],
+  [/PUBLIC KEY/, "a public key"],
+  [/PKCS ?#?7|CMS/, "a PKCS#7 bundle, which `openssl pkcs7 -print_certs` converts"],
+  [/CRL/, "a revocation list"],
+  [/CERTIFICATE/, "a certificate"],
+]
+
+/** The blocks whose label matches, with bare DER. Throws if there is none. */
+export function selectBlocks(source: Source, labels: RegExp, wanted: string): Block[] {
+  const blocks = readBlocks(source)
+  const found = blocks.filter(({ label }) => label === undefined || labels.test(label))
+  if (found.length > 0) return found
+  const label = blocks[0].label ?? ""
+  const held = LOOKALIKES.find(([pattern]) => pattern.test(label))?.[1] ?? `a ${label} block`
+  throw badCredentials(source, `should hold ${wanted}, but holds ${held}`)
+}

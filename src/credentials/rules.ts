@@ -1,0 +1,56 @@
+// Checks an object of options against a table. No value is ever shown, since it may be a key.
+
+import { codedError, quote, type CodedError } from "../errors.js"
+
+export type OptionRule = readonly [expected: string, accepts: (value: unknown) => boolean]
+
+export function invalidOption(message: string): CodedError {
+  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === "[object Object]"
+}
+
+function kindOf(value: unknown): string {
+  if (value === null || value === undefined) return String(value)
+  if (value === "") return "an empty string"
+  if (Array.isArray(value)) return "this array"
+  return `this ${typeof value}`
+}
+
+/** Whether at most two letters at one spot differ, ignoring case and separators. */
+function resembles(typed: string, known: string): boolean {
+  const [a, b] = [typed, known].map((name) => name.toLowerCase().replace(/[_-]/g, ""))
+  const shorter = Math.min(a.length, b.length)
+  let same = 0
+  while (same < shorter && a[same] === b[same]) same++
+  for (let end = 1; same < shorter && a.at(-end) === b.at(-end); end++) same++
+  return Math.max(a.length, b.length) - same <= (b.length > 3 ? 2 : 1)
+}
+
+export function checkOptions(
+  owner: string,
+  options: unknown,
+  rules: Record<string, OptionRule>,
+  advice?: ReadonlyMap<string, string>,
+): void {
+  if (!isRecord(options)) {
+    throw invalidOption(`${owner} must be an object of options, not ${kindOf(options)}`)
+  }
+  const known = Object.keys(rules)
+  for (const name of Object.keys(options)) {
+    if (known.includes(name)) continue
+    const similar = known.find((candidate) => resembles(name, candidate))
+    const hint =
+      advice?.get(name) ??
+      (similar ? `did you mean ${similar}?` : `the options are ${known.join(", ")}`)
+    throw invalidOption(`${owner} has no option ${quote(name)}: ${hint}`)
+  }
+  for (const [name, [expected, accepts]] of Object.entries(rules)) {
+    const value = options[name]
+    if (value !== undefined && !accepts(value)) {
+      throw invalidOption(`${owner}.${name} must be ${expected}, not ${kindOf(value)}`)
+    }
+  }
+}

@@ -1,0 +1,65 @@
+import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
+import { codedError, isCodedError, quote, type CodedError } from "../errors.js"
+import type { Contents, FileOption, TlsOptions } from "./options.js"
+import { invalidOption } from "./rules.js"
+
+const MAX_FILE_SIZE = 64 * 2 ** 20
+
+/** The bytes of one option, and what to call them in an error. */
+export interface Source {
+  label: string
+  /** Our own copy, to be wiped after use. */
+  bytes: Buffer
+  /** The option that takes a path, if these bytes were given directly and there is one. */
+  pathOption?: string
+}
+
+export function badCredentials(source: Pick<Source, "label">, problem: string): CodedError {
+  return codedError("ERR_ZMTLS_INVALID_CREDENTIALS", `${source.label} ${problem}`)
+}
+
+export function sourceOf(label: string, contents: Contents, pathOption?: string): Source {
+  const bytes = Buffer.alloc(Buffer.byteLength(contents))
+  if (typeof contents === "string") bytes.write(contents)
+  else bytes.set(contents)
+  return { label, bytes, pathOption }
+}
+
+function readFile(name: FileOption, path: string): Source {
+  // Showing such a "path" in an error would print a key.
+  if (
+    /-----BEGIN|\n.|^[A-Za-z0-9+/=]{256,}$|^(MI[GI]|MHc|MC4C|LS0t)[A-Za-z0-9+/=]{56,}$/.test(path)
+  ) {
+    throw invalidOption(`tls.${name}File takes a path, and was given contents: use tls.${name}`)
+  }
+  const label = `tls.${name}File ${quote(path)}`
+  let descriptor: number | undefined
+  try {
+    // Without O_NONBLOCK, opening a named pipe would wait for a writer.
+    descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
+    const stats = fstatSync(descriptor)
+    if (stats.isFile() && stats.size <= MAX_FILE_SIZE) {
+      return { label, bytes: readFileSync(descriptor) }
+    }
+  } catch (error) {
+    if (!isCodedError(error)) throw error
+    const problem = error.code === "ENOENT" ? "does not exist" : `cannot be read (${error.code})`
+    throw codedError(error.code, `${label} ${problem}: check the path and its permissions`, error)
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor)
+  }
+  throw badCredentials({ label }, "is not a regular file of at most 64 MiB")
+}
+
+/** Reads an option or its file. Empty if neither is set. */
+export function readSources(options: TlsOptions, name: FileOption): Source[] {
+  const path = options[`${name}File`]
+  if (path !== undefined) return [readFile(name, path)]
+  const given = options[name]
+  if (given === undefined) return []
+  if (typeof given === "string" || given instanceof Uint8Array) {
+    return [sourceOf(`tls.${name}`, given, `tls.${name}File`)]
+  }
+  if (given.length === 0) throw badCredentials({ label: `tls.${name}` }, "is an empty array")
+  return given.map((item, index) => sourceOf(`tls.${name}[${index}]`, item, `tls.${name}File`))
+}

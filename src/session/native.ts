@@ -1,0 +1,68 @@
+import { addon } from "../addon.js"
+import type { Context, Verifier } from "../credentials/native.js"
+
+/** What a finished handshake showed. Certificates and names are DER. */
+export interface Proof {
+  cipher: string
+  resumed: boolean
+  /** All that the peer sent, its own certificate first. */
+  presented: Buffer[]
+  /** What the verifier vouches for. */
+  path: Buffer[]
+  pskIdentity?: string
+  keyHash?: Buffer
+  /** The subject and the alternative names, one byte to a character. */
+  names?: string[]
+}
+
+export interface Failure {
+  /** OpenSSL's words, or one of the addon's own reasons. */
+  reason: string
+  /** The alert that the peer sent. */
+  alert?: number
+  /** The X509_V_ code for which `presented` was refused. */
+  code?: number
+  presented?: Buffer[]
+}
+
+export interface Connection {
+  decrypt(input: Uint8Array, start: number, out: Uint8Array, offset: number): number
+  encrypt(plain: Uint8Array, start: number, end: number, out: Uint8Array, offset: number): number
+  drain(out: Uint8Array, offset: number): number
+  close(): void
+  destroy(): void
+  peer(): Proof | undefined
+  failure(): Failure
+  ticket(): Buffer | undefined
+  /** Set by us, and called from inside `decrypt`. */
+  findPsk?: (identity: Buffer) => Buffer | undefined
+}
+
+interface SessionAddon {
+  Connection: new (
+    context: Context,
+    verifier: Verifier | undefined,
+    options: {
+      server: boolean
+      chunkSize: number
+      maxHandshakeSize: number
+      recordsPerKey: number
+      acceptPsk: boolean
+      servername: string
+      sendName: boolean
+      psk?: { identity: string; key: Buffer }
+      ticket?: { session: Buffer; presented: readonly Buffer[] }
+    },
+  ) => Connection
+  /** Describes the connection that was last made or moved, by the indices in `Status`. */
+  status: Uint32Array
+}
+
+export const enum Status {
+  State,
+  Pending,
+  Held,
+  Chunks,
+}
+
+export const { Connection, status } = addon as SessionAddon

@@ -1,0 +1,31 @@
+import type { Credentials } from "../credentials/credentials.js"
+
+interface Resumption {
+  /** OpenSSL's encoding, which includes the secret. */
+  session: Buffer
+  /** The server's certificates, to judge again before each use. */
+  presented: readonly Buffer[]
+}
+
+/** Lets a client resume with the server that gave it. It holds a secret, and shows none. */
+export class Ticket {
+  readonly #resumption: Resumption
+  readonly #servername: string
+  readonly #fingerprint?: string
+
+  /** @internal */
+  constructor(resumption: Resumption, credentials: Credentials, servername: string) {
+    this.#resumption = resumption
+    this.#servername = servername
+    this.#fingerprint = credentials.fingerprint
+  }
+
+  /**
+   * A client that changed its certificate must show the new one, which resuming would not.
+   * @internal
+   */
+  redeem(credentials: Credentials, servername: string): Resumption | undefined {
+    const fits = credentials.fingerprint === this.#fingerprint && servername === this.#servername
+    return fits ? this.#resumption : undefined
+  }
+}

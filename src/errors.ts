@@ -1,3 +1,5 @@
+import { constants } from "node:os"
+
 /** An error that programs can tell apart by its `code`. */
 export interface CodedError extends Error {
   code: string
@@ -6,6 +8,18 @@ export interface CodedError extends Error {
 export function codedError(code: string, message: string, cause?: unknown): CodedError {
   const error = cause === undefined ? new Error(message) : new Error(message, { cause })
   return Object.assign(error, { code })
+}
+
+/** An error of the kind that `zeromq` throws. */
+export interface ErrnoError extends CodedError {
+  errno: number
+}
+
+/** ZeroMQ's own numbers, for conditions that the system has none for. */
+const ERRNO = { ...constants.errno, EFSM: 156384763, ENOCOMPATPROTO: 156384764 }
+
+export function errnoError(code: keyof typeof ERRNO, message: string, cause?: unknown): ErrnoError {
+  return Object.assign(codedError(code, message, cause), { errno: ERRNO[code] })
 }
 
 export function isCodedError(value: unknown): value is CodedError {

@@ -1,0 +1,47 @@
+import type { Credit } from "../codec/control"
+import type { Inbox } from "./inbox"
+import type { Settings } from "./settings"
+
+/** The credit that we give the peer in one session. It returns as the application reads. */
+export class CreditGiven {
+  /** Bytes of the messages that this session has delivered. */
+  arrived = 0
+  private bytes = -Infinity
+  private messages = Infinity
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly inbox: Inbox,
+  ) {}
+
+  /** Whether we allowed a message that began `offset` bytes into the next ones to arrive. */
+  allows(offset: number): boolean {
+    return this.arrived + offset < this.bytes
+  }
+
+  /** Credit goes in large steps. A peer that has used all of it always gets more once we read. */
+  isDue(received: number): boolean {
+    const { window, messageWindow } = this.settings
+    if (4 * (this.byteLimit() - this.bytes) >= window) return true
+    if (messageWindow === 0) return this.messages !== Infinity
+    return 2 * Math.abs(this.messageLimit(received) - this.messages) >= messageWindow
+  }
+
+  give(received: number): Credit {
+    this.bytes = this.byteLimit()
+    this.messages = this.settings.messageWindow === 0 ? Infinity : this.messageLimit(received)
+    return {
+      type: "credit",
+      bytes: Math.max(0, this.bytes),
+      messages: this.messages === Infinity ? undefined : this.messages,
+    }
+  }
+
+  private byteLimit(): number {
+    return this.arrived - this.inbox.bytes + this.settings.window
+  }
+
+  private messageLimit(received: number): number {
+    return received - this.inbox.length + this.settings.messageWindow
+  }
+}

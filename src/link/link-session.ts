@@ -1,0 +1,259 @@
+// One session, from its first frame to its last, in the service of a link.
+//
+//   state       waits for                          next
+//   handshaking TLS to verify the peer             greeting
+//   greeting    the peer's hello, and `authorize`  linked
+//   linked      -                                  -
+//
+// Each can go to `ended`. Messages pass only while there is a link, which takes a `VerifiedPeer`.
+
+import {
+  type Control,
+  type Goodbye,
+  type Hello,
+  packControl,
+  protocolError,
+} from "../codec/control"
+import { Decoder, type ItemSink } from "../codec/decoder"
+import {
+  bareFrame,
+  FrameKind,
+  type Header,
+  HEADER_SIZE,
+  ResetCause,
+  sameEnvelope,
+} from "../codec/frame"
+import { EMPTY } from "../codec/message"
+import { codedError, isCodedError } from "../errors"
+import { FramedSession } from "../session/framed"
+import type { Session, VerifiedPeer } from "../session/session"
+import { type Ending, endingOf, goodbyeFor } from "./ending"
+import { type Failure, failure, type Host } from "./host"
+import type { Link } from "./link"
+import { PingTimer, ProbeTimer } from "./liveness"
+import type { Route } from "./route"
+
+/** The `Dialer` or `Acceptor` that a session belongs to. */
+export interface SessionOwner {
+  handleVerified(session: LinkSession, peer: VerifiedPeer): void
+  handleHello(session: LinkSession, peer: VerifiedPeer, hello: Hello): void
+  handleEnded(session: LinkSession, ending: Ending): void
+}
+
+export class LinkSession implements ItemSink {
+  state: "handshaking" | "greeting" | "linked" | "ended" = "handshaking"
+  link?: Link
+  /** A frame came from the other end. */
+  answered = false
+  /** The bytes of an unfinished message that the switchboard has on its books. */
+  booked = 0
+  readonly framed: FramedSession
+  readonly decoder = new Decoder(this)
+  readonly openedAt: number
+
+  private readonly probes = new ProbeTimer()
+  private pings?: PingTimer
+  private peer?: VerifiedPeer
+  private greeted = false
+  private replyDue = false
+
+  /** A client gives `wantedTag`. */
+  constructor(
+    private readonly host: Host,
+    private readonly owner: SessionOwner,
+    readonly route: Route,
+    readonly envelope: readonly Buffer[],
+    readonly id: string,
+    tls: Session,
+    wantedTag?: number,
+  ) {
+    const transmit = (frame: Buffer): void => this.transmit(frame)
+    this.framed = new FramedSession(tls, id, host.settings.maxFrameSize, transmit, wantedTag)
+    this.openedAt = host.now()
+    host.wakeAt(this.deadline)
+  }
+
+  get ended(): boolean {
+    return this.state === "ended"
+  }
+
+  get deadline(): number {
+    const { handshakeInterval } = this.host.settings
+    const limit = handshakeInterval > 0 ? this.openedAt + handshakeInterval : Infinity
+    return Math.min(this.probes.dueAt, this.pings?.dueAt ?? limit)
+  }
+
+  cameBy(route: Route, envelope: readonly Buffer[]): boolean {
+    return route === this.route && sameEnvelope(envelope, this.envelope)
+  }
+
+  handleFrame(header: Header, frame: Buffer): void {
+    const { framed } = this
+    if (header.kind === FrameKind.reset) return this.end({ byPeer: true, reset: header.counter })
+    const unseen = framed.unseen
+    const place = framed.handleHeader(header, frame.length > HEADER_SIZE)
+    if (place === "gap") return this.end({})
+    if (place === "repeat") return
+    this.answered = true
+    if (framed.unseen < unseen) this.restartProbes()
+
+    if (frame.length > HEADER_SIZE) this.guard(() => this.decrypt(frame))
+    if (this.ended) return
+    const { link } = this
+    if (link === undefined) {
+      framed.send()
+    } else {
+      // An acknowledgement alone waits for a message that it can ride on.
+      const { outbox } = link
+      if (this.replyDue || outbox.waiting + outbox.unwritten + framed.tls.pending > 0) link.flush()
+      this.replyDue = false
+      this.host.linkChanged(link)
+    }
+    if (!this.ended) framed.report(header.kind === FrameKind.probe)
+  }
+
+  handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void {
+    this.link?.handleMessages(buffer, start, end, count, last)
+  }
+
+  handleControl(item: Control): void {
+    if (typeof item === "object" && item.type === "goodbye") return this.end(endingOf(item))
+    if (this.link !== undefined) {
+      if (typeof item === "object" && item.type === "ping") this.replyDue = true
+      return this.link.handleControl(item)
+    }
+    if (typeof item !== "object" || item.type !== "hello" || this.greeted || !this.peer) {
+      throw protocolError("it did not begin with one hello and wait for ours")
+    }
+    this.greeted = true
+    this.owner.handleHello(this, this.peer, item)
+  }
+
+  handleTime(now: number): void {
+    if (now >= this.probes.dueAt) {
+      this.framed.probe()
+      this.probes.repeat(now, this.host.settings.pingInterval)
+      if (!this.answered && this.probes.count > 1) this.route.onSilence?.()
+    }
+    if (this.link && this.pings) this.checkPeer(now, this.link, this.pings)
+    else if (now >= this.deadline) this.end({ error: this.timeout(), timedOut: true })
+  }
+
+  say(hello: Hello): void {
+    this.framed.send(packControl(hello))
+  }
+
+  /** Both hellos are accepted. `ours` is sent now, unless a client already has. */
+  join(link: Link, peer: VerifiedPeer, theirs: Hello, ours: Hello): void {
+    const first = link.state === "new"
+    const now = this.host.now()
+    link.attach(this, peer, theirs)
+    link.heardAt = now
+    this.link = link
+    this.state = "linked"
+    // The peer relies on the limits that we told it, even if the socket's options change.
+    this.decoder.limits = ours
+    this.framed.maxFrameSize = Math.min(this.framed.maxFrameSize, theirs.maxFrameSize ?? Infinity)
+    this.pings = new PingTimer(now, this.host.settings.pingInterval)
+    if (this.route.role === "server") this.say(ours)
+    this.restartProbes()
+    this.host.wakeAt(this.deadline)
+    this.host.counts.handshakes++
+    if (!first) this.host.counts.resumes++
+    this.host.linkUp(link, first)
+    link.flush()
+  }
+
+  /** Runs a step that throws if the peer broke the rules. Resuming would only repeat that. */
+  guard(step: () => void): void {
+    try {
+      step()
+    } catch (cause) {
+      const error = isCodedError(cause)
+        ? failure("protocol", cause)
+        : failure("other", codedError("ERR_ZMTLS_INTERNAL", "a frame could not be handled", cause))
+      this.end({ error, final: true, say: true })
+    }
+  }
+
+  end(ending: Ending): void {
+    if (this.ended) return
+    this.state = "ended"
+    this.decoder.stop()
+    if (!ending.byPeer) {
+      if (ending.say) this.sayGoodbye(goodbyeFor(ending))
+      if (ending.say || this.framed.tls.state === "failed") this.framed.send()
+      this.transmit(bareFrame(FrameKind.reset, this.id, ending.reset ?? ResetCause.ended))
+    }
+    this.framed.tls.destroy()
+    this.link?.detach()
+    this.owner.handleEnded(this, ending)
+  }
+
+  private sayGoodbye(goodbye: Goodbye): void {
+    const before = this.link ? this.link.lastWords() : EMPTY
+    if (before === undefined || this.framed.tls.state !== "open") return
+    this.framed.send(Buffer.concat([before, packControl(goodbye)]))
+    this.framed.tls.close()
+  }
+
+  private decrypt(frame: Buffer): void {
+    const { decoder } = this
+    const { tls } = this.framed
+    const buffer = decoder.reserve(tls.plaintextBound(frame.length - HEADER_SIZE))
+    const length = tls.decrypt(frame, HEADER_SIZE, buffer, decoder.offset)
+    if (this.state === "handshaking" && tls.peer) {
+      this.state = "greeting"
+      this.peer = tls.peer
+      if (tls.state === "open") this.owner.handleVerified(this, tls.peer)
+    }
+    if (length > 0 && this.link) {
+      this.link.heardAt = this.host.now()
+      this.link.doubtful = false
+      this.pings?.heard(this.link.heardAt)
+    }
+    decoder.commit(length)
+    if (tls.error) this.end({ error: tls.error })
+    else if (tls.state === "closed") this.end({})
+  }
+
+  private transmit(frame: Buffer): void {
+    this.host.counts.bytesSent += frame.length
+    this.route.wire.send(this.envelope, frame)
+    if (frame.length === HEADER_SIZE) return
+    this.pings?.said(this.host.now())
+    if (this.probes.dueAt === Infinity) this.restartProbes()
+  }
+
+  /** Until there is a link the client does all the asking, so strangers get no unasked frames. */
+  private restartProbes(): void {
+    if (this.link ? this.framed.unseen === 0 : this.route.role === "server") {
+      return this.probes.stop()
+    }
+    this.probes.start(this.host.now(), this.host.settings.pingInterval)
+    this.host.wakeAt(this.probes.dueAt)
+  }
+
+  private checkPeer(now: number, link: Link, pings: PingTimer): void {
+    const verdict = pings.poll(now, this.framed.unseen === 0 && !link.pingWaits)
+    if (verdict === "ping") {
+      link.outbox.shrink()
+      link.ping()
+    } else if (verdict === "stuck") {
+      this.end({})
+    } else if (verdict === "silent" && !link.direct) {
+      link.doubtful = true
+      // The link is then overdue, and is forgotten.
+      if (now - link.heardAt >= this.host.settings.idleTimeout) this.end({})
+    }
+  }
+
+  private timeout(): Failure {
+    const why = this.answered
+      ? "the peer stopped half way, or tls.authorize did not settle"
+      : "nothing answered: the peer may be a plain ZeroMQ socket, or a broker without a server"
+    const { handshakeInterval } = this.host.settings
+    const message = `no handshake within ${handshakeInterval} ms (handshakeInterval): ${why}`
+    return failure("other", codedError("ERR_TLS_HANDSHAKE_TIMEOUT", message))
+  }
+}

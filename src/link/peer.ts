@@ -1,0 +1,41 @@
+import type { Credentials } from "../credentials/credentials"
+import type { Peer } from "../credentials/options"
+import { codedError } from "../errors"
+import type { VerifiedPeer } from "../session/session"
+import { type Failure, failure } from "./host"
+
+/** The peer as the application sees it. Certificates are parsed only if it looks at them. */
+export function describePeer(verified: VerifiedPeer, routingId?: Buffer): Peer {
+  return {
+    get certificate() {
+      return verified.certificate
+    },
+    get chain() {
+      return verified.chain
+    },
+    get pin() {
+      return verified.pin
+    },
+    pskIdentity: verified.pskIdentity,
+    routingId: routingId && Buffer.from(routingId),
+    cipher: verified.cipher,
+    resumed: verified.resumed,
+  }
+}
+
+/** Asks `tls.authorize`, never before the caller has returned. Anything but `true` refuses. */
+export async function authorize(
+  credentials: Credentials,
+  peer: Peer,
+): Promise<Failure | undefined> {
+  await Promise.resolve()
+  let cause: unknown
+  try {
+    if (!credentials.authorize || (await credentials.authorize(peer)) === true) return undefined
+  } catch (error) {
+    cause = error
+  }
+  const outcome = cause === undefined ? "did not return true" : "threw"
+  const message = `the peer was verified, but tls.authorize ${outcome} for it`
+  return failure("auth", codedError("ERR_ZMTLS_UNAUTHORIZED", message, cause))
+}

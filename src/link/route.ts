@@ -1,0 +1,31 @@
+import type { Role } from "../credentials/options"
+import type { Dialer } from "./dialer"
+import type { Link } from "./link"
+import type { LinkSession } from "./link-session"
+
+/** One ZeroMQ connection, as the carrier offers it. */
+export interface Wire {
+  readonly address: string
+  /** We made it with `connect`, so it comes back after a disconnect. */
+  readonly dialled: boolean
+  send(envelope: readonly Buffer[], frame: Buffer): void
+  /** Drops the connection, with all that waits in it, and makes it again. */
+  redial(): void
+}
+
+/** What runs over one connection: one peer if it is direct, any number behind a hop. */
+export class Route {
+  readonly sessions = new Set<LinkSession>()
+  /** The links whose latest session ran here. */
+  readonly links = new Set<Link>()
+  /** If we are the client. */
+  dialer?: Dialer
+  /** Called while a client's first frame gets no answer, so that the socket can find out why. */
+  onSilence?: () => void
+
+  constructor(
+    readonly wire: Wire,
+    readonly role: Role,
+    readonly servername: string,
+  ) {}
+}

@@ -1,0 +1,111 @@
+import { DEFAULT_LIMITS } from "../codec/decoder"
+import { MAX_FRAME_SIZE, MIN_FRAME_LIMIT } from "../codec/frame"
+import { codedError, quote } from "../errors"
+
+/** The `link` option of a socket. Times are in milliseconds, sizes in bytes. */
+export interface LinkOptions {
+  /** How much each peer may send ahead of what the application has read. Default: 4 MiB. */
+  window?: number
+  /** The largest frame, from 1,024 up. The smaller of the two ends' applies. Default: 1 MiB. */
+  maxFrameSize?: number
+  /** The silence after which a peer is asked for a sign of life. Default: 5 s. */
+  pingInterval?: number
+  /** How long a peer that disconnected without a goodbye is waited for. Default: 30 s. */
+  resumeTimeout?: number
+  /** The silence after which a peer behind a hop is forgotten. Default: 10 min. */
+  idleTimeout?: number
+  /** Sends a dead peer's unacknowledged messages to another: at least once. Default: false. */
+  redeliver?: boolean
+  /** Parts in a message that a peer sends. Default: 65,536. */
+  maxParts?: number
+  /** Unfinished messages of all peers together. Default: 1 GiB. */
+  maxUnfinishedSize?: number
+  /** Bytes that a peer may send in one handshake. Default: 128 KiB. */
+  maxHandshakeSize?: number
+  /** Unfinished handshakes. Default: 1,024. */
+  maxHandshakes?: number
+  /** Peers, counting those that are away or have left unread messages. Default: 65,536. */
+  maxPeers?: number
+  /** Subscriptions of one peer. Default: 1,000,000. */
+  maxSubscriptions?: number
+  /** Bytes of one peer's subscriptions together. Default: 64 MiB. */
+  maxSubscriptionsSize?: number
+}
+
+const KiB = 1024
+const MiB = 1024 * KiB
+
+/** With msgpack's own bytes, a message of this size still fits a Buffer on every Node. */
+export const LARGEST_MESSAGE = 2 ** 31 - 1
+
+type NumericOption = Exclude<keyof LinkOptions, "redeliver">
+
+const NUMBERS: Record<NumericOption, [initial: number, least: number, most?: number]> = {
+  window: [4 * MiB, 1, 2 ** 40],
+  maxFrameSize: [MAX_FRAME_SIZE, MIN_FRAME_LIMIT, MAX_FRAME_SIZE],
+  pingInterval: [5000, 1],
+  resumeTimeout: [30_000, 0],
+  idleTimeout: [600_000, 1],
+  maxParts: [DEFAULT_LIMITS.maxParts, 1, 2 ** 24],
+  maxUnfinishedSize: [1024 * MiB, 1],
+  maxHandshakeSize: [128 * KiB, 1, 2 ** 30],
+  maxHandshakes: [1024, 1],
+  maxPeers: [65_536, 1],
+  maxSubscriptions: [1_000_000, 0, 2 ** 23],
+  maxSubscriptionsSize: [64 * MiB, 0, 256 * MiB],
+}
+
+/** All that the link layer needs to know of its socket. The socket may change it at any time. */
+export interface Settings extends Required<LinkOptions> {
+  readonly socketType: string
+  routingId?: Buffer
+  /** -1 for the most that is possible. */
+  maxMessageSize: number
+  /** Messages that each peer may send ahead, or 0 to count bytes alone. */
+  messageWindow: number
+  handshakeInterval: number
+  reconnectInterval: number
+  reconnectMaxInterval: number
+}
+
+export function makeSettings(socketType: string, options: LinkOptions = {}): Settings {
+  if (typeof options !== "object" || options === null) throw invalid("link must be an object")
+  for (const name of Object.keys(options)) {
+    if (name === "redeliver" || Object.hasOwn(NUMBERS, name)) continue
+    const known = [...Object.keys(NUMBERS), "redeliver"].join(", ")
+    throw invalid(`unknown option ${quote(`link.${name}`)}: expected one of ${known}`)
+  }
+  const { redeliver = false } = options
+  if (typeof redeliver !== "boolean") throw invalid("link.redeliver must be true or false")
+
+  const numbers = {} as Record<NumericOption, number>
+  for (const name of Object.keys(NUMBERS) as NumericOption[]) {
+    const [initial, least, most = Number.MAX_SAFE_INTEGER] = NUMBERS[name]
+    const value = options[name] ?? initial
+    if (!Number.isInteger(value) || value < least || value > most) {
+      throw invalid(`link.${name} must be a whole number from ${least} to ${most}, got ${value}`)
+    }
+    numbers[name] = value
+  }
+  if (numbers.idleTimeout <= numbers.pingInterval) {
+    throw invalid(
+      `link.idleTimeout (${numbers.idleTimeout}) must be longer than link.pingInterval ` +
+        `(${numbers.pingInterval}), or a quiet peer is forgotten before it is asked`,
+    )
+  }
+  return {
+    ...numbers,
+    redeliver,
+    socketType,
+    routingId: undefined,
+    maxMessageSize: DEFAULT_LIMITS.maxMessageSize,
+    messageWindow: 0,
+    handshakeInterval: 30_000,
+    reconnectInterval: 100,
+    reconnectMaxInterval: 0,
+  }
+}
+
+function invalid(message: string): Error {
+  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
+}

@@ -1,0 +1,204 @@
+// The link layer's one entrance. Frames, broken connections and the time go in; the `Host` and the
+// routes' wires get what comes of them.
+
+import { randomBytes } from "node:crypto"
+import {
+  bareFrame,
+  FrameKind,
+  type Header,
+  readHeader,
+  ResetCause,
+  SESSION_ID_SIZE,
+} from "../codec/frame"
+import { type CodedError, codedError } from "../errors"
+import { recheck } from "../session/session"
+import { Acceptor } from "./acceptor"
+import { Dialer } from "./dialer"
+import { failure, type Host } from "./host"
+import type { Link } from "./link"
+import { authorize } from "./peer"
+import type { Route } from "./route"
+import { Tables } from "./tables"
+
+interface Announcement {
+  readonly frame: Buffer
+  dueAt: number
+  redialDue: boolean
+}
+
+export class Switchboard {
+  readonly tables: Tables
+  private readonly acceptor: Acceptor
+  /** The routes on which we connected as a server. */
+  private readonly announcements = new Map<Route, Announcement>()
+
+  constructor(private readonly host: Host) {
+    this.tables = new Tables(host)
+    this.acceptor = new Acceptor(host, this.tables)
+  }
+
+  /** Starts on a route that we connected. As a client, returns the link where messages can wait. */
+  connect(route: Route): Link | undefined {
+    if (route.role === "client") {
+      route.dialer = new Dialer(this.host, this.tables, route)
+      route.dialer.open()
+      return route.dialer.link
+    }
+    const id = randomBytes(SESSION_ID_SIZE)
+    id.writeUInt32BE(this.acceptor.tag)
+    const frame = bareFrame(FrameKind.announce, id.toString("latin1"))
+    this.announcements.set(route, { frame, dueAt: 0, redialDue: false })
+    this.announce(route)
+    return undefined
+  }
+
+  /** Ends all that runs on a route that we no longer want. */
+  disconnect(route: Route, reason: CodedError): void {
+    const { dialer } = route
+    this.announcements.delete(route)
+    dialer?.stop(reason)
+    for (const link of [...route.links]) this.tables.dismiss(link, reason)
+    if (dialer) this.tables.forget(dialer.link, reason)
+    for (const session of [...route.sessions]) session.end({})
+  }
+
+  handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
+    this.host.counts.bytesReceived += frame.length
+    const header = readHeader(frame)
+    if (header instanceof Error) return this.handleJunk(route, header)
+    if (header.kind === FrameKind.announce) return this.handleAnnounce(route, header)
+
+    let session = this.tables.sessions.get(header.session)
+    if (header.kind === FrameKind.open && route.role === "client") {
+      return this.handleJunk(route, sameRole("client"))
+    }
+    if (session === undefined && header.kind === FrameKind.open) {
+      session = this.acceptor.accept(route, envelope, header.session)
+    }
+    // Answers go the way the first frame came. After a hop restarts, that way is no more.
+    if (session?.cameBy(route, envelope)) {
+      session.handleFrame(header, frame)
+      if (!session.ended) this.tables.book(session)
+    } else if (header.kind !== FrameKind.reset) {
+      route.wire.send(envelope, bareFrame(FrameKind.reset, header.session, ResetCause.unknown))
+    }
+  }
+
+  /** Something came that is not a frame. Only a client knows which session that spoils. */
+  handleJunk(route: Route, cause: CodedError): void {
+    const error = failure("protocol", cause)
+    const session = route.dialer?.session
+    if (session) session.end({ error })
+    else this.host.failed(error, route.wire.address)
+  }
+
+  /** The connection broke. If `dead`, ZeroMQ will not make it again unless we redial. */
+  handleDown(route: Route, dead: boolean): void {
+    const { dialer } = route
+    if (dialer && !route.wire.dialled) dialer.route = undefined
+    else if (dead) dialer?.abandonConnection()
+    for (const session of [...route.sessions]) session.end({ byPeer: true })
+    for (const link of route.links) link.startWaiting()
+    if (dialer && !dialer.route && dialer.link.state === "new") dialer.stop()
+
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined) return
+    announcement.redialDue ||= dead
+    announcement.dueAt = this.host.now() + Math.max(10, this.host.settings.reconnectInterval)
+    this.host.wakeAt(announcement.dueAt)
+  }
+
+  /** Does what is due, and returns when there is more to do. */
+  handleTime(): number {
+    const now = this.host.now()
+    const { sessions, dialers, links } = this.tables
+    let next = Infinity
+    for (const session of sessions.values()) {
+      if (now >= session.deadline) session.handleTime(now)
+      if (!session.ended) next = Math.min(next, session.deadline)
+    }
+    for (const link of links) {
+      if (now >= link.forgetAt) this.tables.forget(link, this.overdue(link))
+      else next = Math.min(next, link.forgetAt)
+    }
+    for (const dialer of dialers) {
+      if (now >= dialer.retryAt) dialer.open()
+      next = Math.min(next, dialer.retryAt)
+    }
+    for (const [route, announcement] of this.announcements) {
+      if (now >= announcement.dueAt) this.announce(route)
+      next = Math.min(next, announcement.dueAt)
+    }
+    return next
+  }
+
+  /** The host has new credentials. Judges every peer by them, and dismisses those who fail. */
+  async handleCredentials(): Promise<void> {
+    const { credentials } = this.host
+    const { sessions, dialers, links } = this.tables
+    for (const session of [...sessions.values()]) if (!session.link) session.end({})
+    for (const dialer of dialers) dialer.ticket = undefined
+    const judge = async (link: Link): Promise<void> => {
+      const { verified, route, peer } = link
+      if (!verified || !route || !peer) return
+      const error = recheck(credentials, verified, route) ?? (await authorize(credentials, peer))
+      // Later credentials, or a later session, have had a judgement of their own.
+      if (!error || credentials !== this.host.credentials || verified !== link.verified) return
+      if (link.state !== "gone") this.tables.dismiss(link, error, error)
+    }
+    await Promise.all([...links].map(judge))
+  }
+
+  close(reason: CodedError): void {
+    const { sessions, dialers, links } = this.tables
+    this.announcements.clear()
+    for (const dialer of [...dialers]) {
+      dialer.stop(reason)
+      this.tables.dismiss(dialer.link, reason)
+    }
+    for (const link of [...links]) this.tables.dismiss(link, reason)
+    for (const session of [...sessions.values()]) session.end({})
+  }
+
+  /** Repeated, because a relay or client that was restarted behind a hop has not heard it. */
+  private announce(route: Route): void {
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined) return
+    if (announcement.redialDue) route.wire.redial()
+    announcement.redialDue = false
+    route.wire.send([], announcement.frame)
+    announcement.dueAt = this.host.now() + this.host.settings.pingInterval
+    this.host.wakeAt(announcement.dueAt)
+  }
+
+  private handleAnnounce(route: Route, header: Header): void {
+    if (route.role === "server") return this.handleJunk(route, sameRole("server"))
+    const { tables } = this
+    if (route.dialer || route.wire.dialled) return
+    let dialer = tables.announced.get(header.session)
+    if (dialer === undefined) {
+      if (tables.closing || tables.dialers.size >= this.host.settings.maxPeers) return
+      dialer = new Dialer(this.host, tables, route, header.session)
+    }
+    if (dialer.route) dialer.route.dialer = undefined
+    dialer.route = route
+    route.dialer = dialer
+    dialer.session?.end({})
+    dialer.open()
+  }
+
+  private overdue(link: Link): CodedError {
+    const { resumeTimeout, idleTimeout } = this.host.settings
+    const message = link.direct
+      ? `the peer did not come back within ${resumeTimeout} ms (link.resumeTimeout)`
+      : `the peer was silent for ${idleTimeout} ms (link.idleTimeout)`
+    return codedError("ERR_ZMTLS_PEER_TIMEOUT", message)
+  }
+}
+
+function sameRole(role: string): CodedError {
+  return codedError(
+    "ERR_ZMTLS_SAME_ROLE",
+    `both ends act as the TLS ${role}: set tls.role so that one is the client and one the server`,
+  )
+}

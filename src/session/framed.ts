@@ -1,0 +1,115 @@
+// Carries one session's ciphertext in numbered frames.
+//
+// ZeroMQ may drop a frame without a word, and TLS cannot go on after that. The counter shows a gap
+// when the next frame arrives, and a probe brings out a gap at the very end. `seen` paces the
+// sender. It stands in the header because the stream has no room for it inside a long message.
+
+import { bareFrame, FrameKind, type Header, HEADER_SIZE, writeHeader } from "../codec/frame"
+import { EMPTY } from "../codec/message"
+import type { Session } from "./session"
+
+/** Well below the 1,000 messages at which a stock broker's queue starts to drop. */
+const MAX_UNSEEN = 256
+const REPORT_EVERY = 64
+
+const RECORD_OVERHEAD = 22
+
+/** Room for the records' overhead. An estimate will do: what does not fit goes in the next frame. */
+function overhead(length: number): number {
+  return RECORD_OVERHEAD * ((length >>> 12) + 3)
+}
+
+export class FramedSession {
+  /** Frames with TLS bytes each way, modulo 2^32. */
+  private sent = 0
+  private received = 0
+  /** How many of ours the peer has seen, and how many of its own we have told it of. */
+  private seen = 0
+  private reported = 0
+  private frame: Buffer = EMPTY
+  private filled = 0
+
+  /** A client gives `wantedTag`, which goes in its first frame. */
+  constructor(
+    readonly tls: Session,
+    readonly id: string,
+    public maxFrameSize: number,
+    private readonly transmit: (frame: Buffer) => void,
+    private wantedTag?: number,
+  ) {}
+
+  get unseen(): number {
+    return (this.sent - this.seen) >>> 0
+  }
+
+  get hasRoom(): boolean {
+    return this.unseen < MAX_UNSEEN
+  }
+
+  /** The plaintext that the next frame can take. */
+  get capacity(): number {
+    const room = this.maxFrameSize - HEADER_SIZE - this.tls.pending
+    return room <= 0 ? 0 : Math.max(0, room - overhead(room))
+  }
+
+  /** Places a frame in the stream. Only the bytes of the `next` one may be decrypted. */
+  handleHeader(header: Header, hasBytes: boolean): "next" | "repeat" | "gap" {
+    const ahead = (header.counter - this.received) | 0
+    if (ahead !== 0) return ahead > 0 ? "gap" : "repeat"
+    if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
+      this.seen = header.seen
+    }
+    if (hasBytes) this.received = (this.received + 1) >>> 0
+    return "next"
+  }
+
+  /** Tells the peer how far we are, if it asked or may soon have to wait for that. */
+  report(asked: boolean): void {
+    if (asked || (this.received - this.reported) >>> 0 >= REPORT_EVERY) {
+      this.sendBare(FrameKind.data)
+    }
+  }
+
+  probe(): void {
+    this.sendBare(FrameKind.probe)
+  }
+
+  /** Starts a frame for `length` bytes of plaintext, which `write` takes and `finish` sends. */
+  begin(length: number): void {
+    const wanted = HEADER_SIZE + this.tls.pending + length + overhead(length)
+    this.frame = Buffer.allocUnsafe(Math.min(wanted, this.maxFrameSize))
+    this.filled = HEADER_SIZE
+    if (this.tls.pending > 0) this.filled += this.tls.drain(this.frame, this.filled)
+  }
+
+  write(plain: Uint8Array, start: number, end: number): void {
+    this.filled += this.tls.encrypt(plain, start, end, this.frame, this.filled)
+  }
+
+  finish(): void {
+    const { frame, filled, wantedTag } = this
+    this.frame = EMPTY
+    if (filled === HEADER_SIZE) return
+    const kind = wantedTag === undefined ? FrameKind.data : FrameKind.open
+    writeHeader(frame, kind, this.id, this.sent, wantedTag ?? this.received)
+    this.wantedTag = undefined
+    this.sent = (this.sent + 1) >>> 0
+    this.reported = this.received
+    this.transmit(frame.subarray(0, filled))
+  }
+
+  /** Sends a little plaintext, and whatever TLS itself has to say, without waiting for room. */
+  send(plain: Uint8Array = EMPTY): void {
+    while (plain.length > 0 || this.tls.pending > 0) {
+      this.begin(plain.length)
+      if (plain.length > 0) this.write(plain, 0, plain.length)
+      this.finish()
+      plain = EMPTY
+    }
+  }
+
+  private sendBare(kind: number): void {
+    this.reported = this.received
+    this.transmit(bareFrame(kind, this.id, this.sent, this.received))
+  }
+}

@@ -1,0 +1,199 @@
+// A broker that holds no key. It reads frame headers alone, and keeps each session on one server.
+
+import type { Context } from "zeromq"
+import { Carrier, type Connection } from "../carrier/carrier"
+import { now } from "../carrier/clock"
+import {
+  announcedTag,
+  bareFrame,
+  FrameKind,
+  readHeader,
+  ResetCause,
+  sameEnvelope,
+} from "../codec/frame"
+import { codedError, errnoError, quote } from "../errors"
+import { type Server, Servers } from "./servers"
+
+export interface RelayOptions {
+  context?: Context
+  /** Past this many, the session that has been quiet longest is reset. Default: 262,144. */
+  maxSessions?: number
+}
+
+/** One side of a relay. */
+export interface RelayEnd {
+  bind(address: string): Promise<void>
+  /** The last address that was bound, with its real port. */
+  readonly lastEndpoint: string | null
+}
+
+interface Circuit {
+  readonly client: Connection
+  readonly envelope: readonly Buffer[]
+  readonly server: Server
+}
+
+/**
+ * Joins many clients to many servers without being able to read them. Clients connect to the front
+ * end. Servers connect to the back end, with `tls.role` set to `"server"`.
+ *
+ * @example
+ * const relay = new Relay()
+ * await relay.frontEnd.bind("tcp://*:5556")
+ * await relay.backEnd.bind("tcp://10.0.0.1:5557")
+ * await relay.run()
+ */
+export class Relay {
+  readonly frontEnd: RelayEnd
+  readonly backEnd: RelayEnd
+  readonly #front: Carrier
+  readonly #back: Carrier
+  readonly #maxSessions: number
+  /** By session id, the one that has been quiet longest first. */
+  readonly #circuits = new Map<string, Circuit>()
+  readonly #byClient = new Map<Connection, Set<string>>()
+  #servers?: Servers
+  #running?: { promise: Promise<void>; finish(): void }
+
+  constructor({ context, maxSessions = 262_144, ...others }: RelayOptions = {}) {
+    const [unknown] = Object.keys(others)
+    if (unknown !== undefined || !Number.isInteger(maxSessions) || maxSessions < 1) {
+      const message = unknown
+        ? `unknown option ${quote(unknown)}: a Relay takes context and maxSessions`
+        : `maxSessions must be a whole number from 1, got ${maxSessions}`
+      throw codedError("ERR_ZMTLS_INVALID_OPTION", message)
+    }
+    this.#maxSessions = maxSessions
+    const handleJunk = (): void => {}
+    this.#front = new Carrier(
+      {
+        handleJunk,
+        handleFrame: (client, envelope, frame) => this.#fromClient(client, envelope, frame),
+        handleDown: (client) => this.#resetAll(this.#byClient.get(client)),
+      },
+      context,
+    )
+    this.#back = new Carrier(
+      {
+        handleJunk,
+        handleFrame: (connection, _, frame) => this.#fromServer(connection, frame),
+        handleDown: (connection) => this.#serverDown(connection),
+      },
+      context,
+    )
+    this.frontEnd = endOf(this.#front)
+    this.backEnd = endOf(this.#back)
+  }
+
+  /** Keeps the process alive, and resolves after `terminate`. */
+  run(): Promise<void> {
+    if (this.#front.closed) throw errnoError("EBADF", "Relay is closed")
+    if (this.frontEnd.lastEndpoint === null || this.backEnd.lastEndpoint === null) {
+      throw errnoError("EINVAL", "bind a Relay's frontEnd and backEnd before it runs")
+    }
+    if (this.#running === undefined) {
+      let finish!: () => void
+      this.#running = { promise: new Promise((resolve) => (finish = resolve)), finish }
+      this.#front.keepAlive(true)
+    }
+    return this.#running.promise
+  }
+
+  terminate(): void {
+    this.#front.close()
+    this.#back.close()
+    this.#circuits.clear()
+    this.#byClient.clear()
+    this.#running?.finish()
+  }
+
+  /** The grace for missing servers runs from the first frame, when the relay is surely reachable. */
+  get #known(): Servers {
+    return (this.#servers ??= new Servers(now()))
+  }
+
+  #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
+    const header = readHeader(frame)
+    if (header instanceof Error || header.kind === FrameKind.announce) return
+    const { kind, session } = header
+    let circuit = this.#circuits.get(session)
+    if (circuit === undefined && kind === FrameKind.open) {
+      const server = this.#known.choose(header.seen, now())
+      if (server === undefined) return client.send(envelope, reset(session, ResetCause.unavailable))
+      circuit = this.#open(session, { client, envelope, server })
+    }
+    if (circuit?.client !== client || !sameEnvelope(circuit.envelope, envelope)) {
+      if (kind !== FrameKind.reset) client.send(envelope, reset(session, ResetCause.ended))
+      return
+    }
+    circuit.server.connection.send(hopsOf(circuit), frame)
+    this.#circuits.delete(session)
+    if (kind === FrameKind.reset) this.#forget(session, circuit)
+    else this.#circuits.set(session, circuit)
+  }
+
+  #fromServer(connection: Connection, frame: Buffer): void {
+    const header = readHeader(frame)
+    if (header instanceof Error) return
+    if (header.kind === FrameKind.announce) return this.#known.add(connection, announcedTag(header))
+    const circuit = this.#circuits.get(header.session)
+    if (circuit?.server.connection !== connection) return
+    circuit.client.send(circuit.envelope, frame)
+    if (header.kind === FrameKind.reset) this.#forget(header.session, circuit)
+  }
+
+  #serverDown(connection: Connection): void {
+    const server = this.#known.at(connection)
+    if (server === undefined) return
+    this.#known.remove(server, now())
+    this.#resetAll(server.sessions)
+  }
+
+  #open(session: string, circuit: Circuit): Circuit {
+    if (this.#circuits.size >= this.#maxSessions) {
+      // A flood of new sessions pushes out its own before those of other connections.
+      const [quietest] = this.#byClient.get(circuit.client) ?? this.#circuits.keys()
+      this.#resetAll([quietest])
+    }
+    const own = this.#byClient.get(circuit.client) ?? new Set()
+    this.#byClient.set(circuit.client, own.add(session))
+    circuit.server.sessions.add(session)
+    return circuit
+  }
+
+  #resetAll(sessions: Iterable<string> = []): void {
+    for (const session of sessions) {
+      const circuit = this.#circuits.get(session)
+      if (circuit === undefined) continue
+      const frame = reset(session, ResetCause.ended)
+      circuit.client.send(circuit.envelope, frame)
+      circuit.server.connection.send(hopsOf(circuit), frame)
+      this.#forget(session, circuit)
+    }
+  }
+
+  #forget(session: string, { client, server }: Circuit): void {
+    this.#circuits.delete(session)
+    server.sessions.delete(session)
+    const own = this.#byClient.get(client)
+    if (own?.delete(session) && own.size === 0) this.#byClient.delete(client)
+  }
+}
+
+function endOf(carrier: Carrier): RelayEnd {
+  return {
+    bind: (address) => new Promise((resolve) => resolve(carrier.bind(address))),
+    get lastEndpoint() {
+      return carrier.socket.lastEndpoint
+    },
+  }
+}
+
+function reset(session: string, cause: number): Buffer {
+  return bareFrame(FrameKind.reset, session, cause)
+}
+
+/** By this envelope a server knows that it is behind a hop, and tells its clients apart. */
+function hopsOf({ client }: Circuit): readonly Buffer[] {
+  return [client.id]
+}

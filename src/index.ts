@@ -1,0 +1,32 @@
+export { capability, Context, context, curveKeyPair, version } from "zeromq"
+export type { Message, MessageLike } from "zeromq"
+
+export { createCertificate } from "./credentials/create"
+export type { Peer, TlsOptions } from "./credentials/options"
+export type { LinkOptions } from "./link/settings"
+export { Relay, type RelayOptions } from "./relay/relay"
+export {
+  Dealer,
+  Pair,
+  Publisher,
+  Pull,
+  Push,
+  Reply,
+  Request,
+  Router,
+  Stream,
+  Subscriber,
+  XPublisher,
+  XSubscriber,
+} from "./socket/classes"
+export type {
+  Readable,
+  RouterConnectOptions,
+  SocketOptions,
+  StreamConnectOptions,
+  Writable,
+} from "./socket/classes"
+export { Observer } from "./socket/observer"
+export type { Event, EventOfType, EventSubscriber, EventType } from "./socket/observer"
+export { Proxy } from "./socket/proxy"
+export { type ConnectOptions, Socket, type Stats } from "./socket/socket"

@@ -1,0 +1,241 @@
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging, @typescript-eslint/no-empty-object-type --
+   options.ts puts the options on the prototypes, and the interfaces give them their types. */
+
+import type * as zmq from "zeromq"
+import { errnoError } from "../errors"
+import { engineOf } from "./engine"
+import { isClosed } from "./errors"
+import { defineOptions, READABLE, special, toBytes, WRITABLE } from "./options"
+import { DealerPattern, PairPattern, PullPattern, PushPattern } from "./patterns/dealer"
+import { PublisherPattern } from "./patterns/publisher"
+import { ReplyPattern } from "./patterns/reply"
+import { RequestPattern } from "./patterns/request"
+import { RouterPattern } from "./patterns/router"
+import { SubscriberPattern } from "./patterns/subscriber"
+import { type ConnectOptions, type CreationOptions, type Received, Socket } from "./socket"
+
+export interface Writable<
+  M extends zmq.MessageLike | zmq.MessageLike[] = zmq.MessageLike | zmq.MessageLike[],
+  O extends [...object[]] = [],
+> extends zmq.Writable<M, O> {}
+
+export interface Readable<M extends object[] = zmq.Message[]> extends zmq.Readable<M> {
+  /**
+   * As `receive`, with the verified peer that sent the message.
+   *
+   * @example
+   * const { parts, peer } = await socket.receiveFrom()
+   */
+  receiveFrom(): Promise<Received>
+}
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
+
+/** The properties that can be set. */
+type OptionName<S> = {
+  [K in keyof S]-?: S[K] extends (...args: never[]) => unknown
+    ? never
+    : Same<Pick<S, K>, Readonly<Pick<S, K>>> extends true
+      ? never
+      : K
+}[keyof S]
+
+export type SocketOptions<S extends Socket> = Partial<Pick<S, OptionName<S>>> & CreationOptions
+
+export interface RouterConnectOptions extends ConnectOptions {
+  /** The id by which this Router knows the peer at the endpoint. */
+  routingId?: string
+}
+
+export interface StreamConnectOptions {
+  routingId?: string
+}
+
+function changeSubscriptions(socket: Socket, on: boolean, prefixes: (Buffer | string)[]): void {
+  const engine = engineOf(socket)
+  const { pattern, behaviour, outgoing } = engine
+  if (engine.closed) throw isClosed()
+  if (!(pattern instanceof SubscriberPattern)) {
+    if (!(pattern instanceof PublisherPattern) || !behaviour.manual) {
+      throw errnoError("EINVAL", "an XPublisher can change subscriptions only if manual is set")
+    }
+  }
+  const began = performance.now()
+  for (const prefix of prefixes.length > 0 ? prefixes : [""]) {
+    pattern.change({ on, prefix: toBytes(prefix).toString("latin1") })
+  }
+  outgoing.batcher.sent(began)
+}
+
+export interface Pair extends Writable, Readable {}
+/** Talks both ways with exactly one other `Pair`. */
+export class Pair extends Socket {
+  constructor(options?: SocketOptions<Pair>) {
+    super({ name: "PAIR", type: 0, makePattern: (port) => new PairPattern(port) }, options)
+  }
+}
+defineOptions(Pair, WRITABLE, READABLE)
+
+export interface Publisher
+  extends Writable, Pick<zmq.Publisher, "noDrop" | "conflate" | "invertMatching"> {}
+/** Sends each message to the peers that subscribed to a prefix of its first part. */
+export class Publisher extends Socket {
+  constructor(options?: SocketOptions<Publisher>) {
+    super(
+      { name: "PUB", type: 1, makePattern: (port) => new PublisherPattern(port, false) },
+      options,
+    )
+  }
+}
+defineOptions(Publisher, WRITABLE, special("noDrop", "conflate", "invertMatching"))
+
+export interface Subscriber extends Readable, Pick<zmq.Subscriber, "conflate" | "invertMatching"> {}
+/** Receives the messages whose first part begins with one of its subscriptions. */
+export class Subscriber extends Socket {
+  constructor(options?: SocketOptions<Subscriber>) {
+    super(
+      { name: "SUB", type: 2, makePattern: (port) => new SubscriberPattern(port, false) },
+      options,
+    )
+  }
+
+  /** Without a prefix, subscribes to everything. */
+  subscribe(...prefixes: (Buffer | string)[]): void {
+    changeSubscriptions(this, true, prefixes)
+  }
+
+  /** Undoes one `subscribe` of each prefix. */
+  unsubscribe(...prefixes: (Buffer | string)[]): void {
+    changeSubscriptions(this, false, prefixes)
+  }
+}
+defineOptions(Subscriber, READABLE, special("conflate", "invertMatching"))
+
+export interface Request
+  extends
+    Writable,
+    Readable,
+    Pick<zmq.Request, "routingId" | "probeRouter" | "correlate" | "relaxed"> {}
+/** Sends a request to the next peer in turn, then receives its answer. */
+export class Request extends Socket {
+  constructor(options?: SocketOptions<Request>) {
+    super({ name: "REQ", type: 3, makePattern: (port) => new RequestPattern(port) }, options)
+  }
+}
+defineOptions(
+  Request,
+  WRITABLE,
+  READABLE,
+  special("routingId", "probeRouter", "correlate", "relaxed"),
+)
+
+export interface Reply extends Writable, Readable, Pick<zmq.Reply, "routingId"> {}
+/** Receives a request, then sends the answer to where it came from. */
+export class Reply extends Socket {
+  constructor(options?: SocketOptions<Reply>) {
+    super({ name: "REP", type: 4, makePattern: (port) => new ReplyPattern(port) }, options)
+  }
+}
+defineOptions(Reply, WRITABLE, READABLE, special("routingId"))
+
+export interface Dealer
+  extends Writable, Readable, Pick<zmq.Dealer, "routingId" | "probeRouter" | "conflate"> {}
+/** Sends to its peers in turn and receives from all, in any order. */
+export class Dealer extends Socket {
+  constructor(options?: SocketOptions<Dealer>) {
+    super({ name: "DEALER", type: 5, makePattern: (port) => new DealerPattern(port) }, options)
+  }
+}
+defineOptions(Dealer, WRITABLE, READABLE, special("routingId", "probeRouter", "conflate"))
+
+export interface Router
+  extends
+    Writable,
+    Readable,
+    Pick<zmq.Router, "routingId" | "mandatory" | "probeRouter" | "handover"> {
+  connect(address: string, options?: RouterConnectOptions): void
+}
+/** Addresses its peers: the first part of each message, both ways, is the peer's routing id. */
+export class Router extends Socket {
+  constructor(options?: SocketOptions<Router>) {
+    super({ name: "ROUTER", type: 6, makePattern: (port) => new RouterPattern(port) }, options)
+  }
+}
+defineOptions(
+  Router,
+  WRITABLE,
+  READABLE,
+  special("routingId", "mandatory", "probeRouter", "handover"),
+)
+
+export interface Pull extends Readable, Pick<zmq.Pull, "conflate"> {}
+/** Receives from all its `Push` peers. */
+export class Pull extends Socket {
+  constructor(options?: SocketOptions<Pull>) {
+    super({ name: "PULL", type: 7, makePattern: (port) => new PullPattern(port) }, options)
+  }
+}
+defineOptions(Pull, READABLE, special("conflate"))
+
+export interface Push extends Writable, Pick<zmq.Push, "conflate"> {}
+/** Sends to its `Pull` peers in turn. */
+export class Push extends Socket {
+  constructor(options?: SocketOptions<Push>) {
+    super({ name: "PUSH", type: 8, makePattern: (port) => new PushPattern(port) }, options)
+  }
+}
+defineOptions(Push, WRITABLE, special("conflate"))
+
+export interface XPublisher
+  extends
+    Writable,
+    Readable,
+    Pick<zmq.XPublisher, "noDrop" | "manual" | "welcomeMessage" | "invertMatching" | "verbosity"> {}
+/** A `Publisher` that receives subscriptions as messages: the byte 1, or 0 to cancel, and a prefix. */
+export class XPublisher extends Socket {
+  constructor(options?: SocketOptions<XPublisher>) {
+    super(
+      { name: "XPUB", type: 9, makePattern: (port) => new PublisherPattern(port, true) },
+      options,
+    )
+  }
+
+  /** With `manual`: subscribes the peer whose message was received last. */
+  subscribe(...prefixes: (Buffer | string)[]): void {
+    changeSubscriptions(this, true, prefixes)
+  }
+
+  /** With `manual`: unsubscribes the peer whose message was received last. */
+  unsubscribe(...prefixes: (Buffer | string)[]): void {
+    changeSubscriptions(this, false, prefixes)
+  }
+}
+defineOptions(
+  XPublisher,
+  WRITABLE,
+  READABLE,
+  special("noDrop", "manual", "welcomeMessage", "invertMatching", "verbosity"),
+)
+
+export interface XSubscriber extends Writable, Readable {}
+/** A `Subscriber` that sends its subscriptions as messages. */
+export class XSubscriber extends Socket {
+  constructor(options?: SocketOptions<XSubscriber>) {
+    super(
+      { name: "XSUB", type: 10, makePattern: (port) => new SubscriberPattern(port, true) },
+      options,
+    )
+  }
+}
+defineOptions(XSubscriber, WRITABLE, READABLE)
+
+/** Refused: its peers speak raw TCP. */
+export class Stream {
+  constructor() {
+    throw errnoError(
+      "ENOTSUP",
+      "a Stream socket talks raw TCP to peers that are not ZeroMQ, so they cannot speak zmtls/1: " +
+        "use node:tls for those",
+    )
+  }
+}

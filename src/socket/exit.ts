@@ -1,0 +1,33 @@
+// Idle sockets let the process end. These hooks see to what they still owe their peers by then.
+
+interface Open {
+  /** The event loop is empty. The socket may keep it alive to deliver what was sent. */
+  handleIdle(): void
+  /** Must say its goodbyes at once. Returns whether it had anyone to say them to. */
+  handleExit(): boolean
+}
+
+/** `process.exit` does not wait for ZeroMQ's I/O thread, which needs a moment to write. */
+const GOODBYE_TIME = 10
+
+const sockets = new Set<Open>()
+
+function handleIdle(): void {
+  for (const socket of sockets) socket.handleIdle()
+}
+
+function handleExit(): void {
+  let spoke = false
+  for (const socket of sockets) spoke = socket.handleExit() || spoke
+  if (spoke) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, GOODBYE_TIME)
+}
+
+export function watchExit(socket: Open): void {
+  if (sockets.size === 0) process.on("beforeExit", handleIdle).on("exit", handleExit)
+  sockets.add(socket)
+}
+
+export function unwatchExit(socket: Open): void {
+  sockets.delete(socket)
+  if (sockets.size === 0) process.off("beforeExit", handleIdle).off("exit", handleExit)
+}

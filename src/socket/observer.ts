@@ -1,0 +1,151 @@
+// `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
+
+import { EventEmitter } from "node:events"
+import type * as zmq from "zeromq"
+import { otherMechanism } from "../carrier/inspect"
+import type { Peer } from "../credentials/options"
+import { type CodedError, errnoError } from "../errors"
+import { Queue } from "../link/queue"
+import { type Engine, engineOf } from "./engine"
+import { isClosed, notNow } from "./errors"
+import { asHandshakeError, type HandshakeError } from "./reports"
+import type { Socket } from "./socket"
+
+export type Event =
+  | Exclude<zmq.Event, { type: `handshake${string}` }>
+  | { type: "handshake"; address: string; peer: Peer }
+  | { type: "handshake:error:auth"; address: string; error: HandshakeError }
+  | { type: "handshake:error:protocol"; address: string; error: HandshakeError }
+  | { type: "handshake:error:other"; address: string; error: HandshakeError }
+  | { type: "lost"; messages: Buffer[][]; reason: CodedError; peer?: Peer }
+
+export type EventType = Event["type"]
+export type EventOfType<E extends EventType = EventType> = Extract<Event, { type: E }>
+
+export interface EventSubscriber {
+  on<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber
+  off<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber
+}
+
+const MAX_UNREAD = 2000
+
+/**
+ * A socket's events, to read with `on` or with `receive` and `for await`, but not both.
+ *
+ * @example
+ * socket.events.on("handshake", ({ peer }) => console.log(peer.certificate?.subject))
+ */
+export class Observer implements EventSubscriber {
+  readonly #engine: Engine
+  readonly #stock: zmq.Observer
+  readonly #unread = new Queue<Event>()
+  #emitter?: EventEmitter
+  #reader?: { resolve(event: Event): void; reject(error: Error): void }
+  #everRead = false
+  #pulling = false
+  #closed = false
+
+  constructor(socket: Socket) {
+    this.#engine = engineOf(socket)
+    this.#stock = this.#engine.carrier.socket.events
+    this.#engine.reports.observers.add(this)
+  }
+
+  get closed(): boolean {
+    return this.#closed
+  }
+
+  close(): void {
+    if (this.#closed) return
+    this.#closed = true
+    this.#engine.reports.observers.delete(this)
+    this.#stock.close()
+    this.#reader?.reject(notNow())
+    this.#reader = undefined
+  }
+
+  receive(): Promise<Event> {
+    if (this.#emitter) {
+      throw new Error(
+        "Observer is in event emitter mode: after events.on(), receive() cannot be used",
+      )
+    }
+    if (this.#closed) throw isClosed()
+    if (this.#reader) throw errnoError("EBUSY", "Observer is busy reading; one receive at a time")
+    this.#everRead = true
+    return new Promise((resolve, reject) => {
+      this.#reader = { resolve, reject }
+      this.#deliver()
+    })
+  }
+
+  on<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber {
+    this.#emitter ??= new EventEmitter()
+    this.#emitter.on(type, listener)
+    queueMicrotask(() => this.#deliver())
+    return this
+  }
+
+  off<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber {
+    this.#emitter?.off(type, listener)
+    return this
+  }
+
+  [Symbol.asyncIterator](): AsyncIterator<Event, undefined> {
+    const next = async (): Promise<IteratorResult<Event, undefined>> => {
+      try {
+        return { done: false, value: await this.receive() }
+      } catch (error) {
+        if (this.#closed) return { done: true, value: undefined }
+        throw error
+      }
+    }
+    return { next }
+  }
+
+  /** @internal Returns whether anyone will see it. Listeners are called later, never from here. */
+  push(event: Event): boolean {
+    const room = this.#emitter !== undefined || this.#unread.length < MAX_UNREAD
+    if (room || event.type === "end") this.#unread.push(event)
+    queueMicrotask(() => this.#deliver())
+    return this.#emitter ? this.#emitter.listenerCount(event.type) > 0 : this.#everRead && room
+  }
+
+  #deliver(): void {
+    while (this.#unread.length > 0 && !this.#closed && (this.#reader ?? this.#emitter)) {
+      const event = this.#unread.shift()
+      const reader = this.#reader
+      this.#reader = undefined
+      if (event.type === "end") this.close()
+      if (reader) reader.resolve(event)
+      else this.#emitter?.emit(event.type, event)
+    }
+    if (this.#reader ?? this.#emitter) this.#pull()
+  }
+
+  /** As in zeromq, this keeps the process alive, so it happens only while someone waits. */
+  #pull(): void {
+    if (this.#pulling || this.#stock.closed) return
+    this.#pulling = true
+    const handle = (event?: zmq.Event): void => {
+      this.#pulling = false
+      if (event) this.#translate(event)
+      this.#deliver()
+    }
+    this.#stock.receive().then(handle, () => handle())
+  }
+
+  #translate(event: zmq.Event): void {
+    // The carrier's own handshake proves nothing about the peer.
+    if (event.type === "handshake") return
+    if (event.type === "handshake:error:protocol") {
+      const mismatch = event.error.code === "ERR_ZMTP_MECHANISM_MISMATCH"
+      const error = mismatch ? otherMechanism("CURVE or PLAIN") : event.error
+      this.push({ ...event, error: asHandshakeError(error) })
+    } else if (event.type === "handshake:error:other") {
+      this.push({ ...event, error: asHandshakeError(event.error) })
+    } else if (event.type !== "handshake:error:auth") {
+      this.push(event)
+    }
+  }
+}

@@ -1,0 +1,251 @@
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging, @typescript-eslint/no-empty-object-type --
+   options.ts puts the options on the prototype, and the interface gives them their types. */
+
+import * as zmq from "zeromq"
+import { type PartLike, toParts } from "../codec/message"
+import type { Peer, TlsOptions } from "../credentials/options"
+import { codedError, errnoError, quote } from "../errors"
+import type { Counts } from "../link/host"
+import { type LinkOptions, makeSettings } from "../link/settings"
+import { Engine } from "./engine"
+import { isClosed } from "./errors"
+import { Observer } from "./observer"
+import { COMMON, type CommonOptions, defineOptions, toRoutingId } from "./options"
+import type { Pattern, Port } from "./patterns/pattern"
+import { RouterPattern } from "./patterns/router"
+
+export interface ConnectOptions {
+  /** The name that the server at this endpoint must prove, in place of `tls.servername`. */
+  servername?: string
+}
+
+export interface Stats extends Counts {
+  /** How many peers and TLS sessions there are now. */
+  peers: number
+  sessions: number
+}
+
+export interface Received {
+  parts: Buffer[]
+  peer: Peer
+}
+
+/** The options of a constructor that are not properties of the socket. */
+export interface CreationOptions {
+  context?: zmq.Context
+  tls?: TlsOptions
+  link?: LinkOptions
+}
+
+/** What sets one socket type apart. */
+export interface Kind {
+  /** As in a hello, and as zeromq's `type`. */
+  name: string
+  type: number
+  makePattern(port: Port): Pattern
+}
+
+const FINISHED: IteratorResult<Buffer[], undefined> = Object.freeze({
+  done: true,
+  value: undefined,
+})
+const asParts = (parts: Buffer[]): Buffer[] => parts
+const asStep = (value: Buffer[]): IteratorResult<Buffer[], undefined> => ({ done: false, value })
+
+export interface Socket extends CommonOptions {}
+
+/** What all socket types share. They work as those of `zeromq` do, and take `tls` and `link` too. */
+export abstract class Socket {
+  readonly #engine: Engine
+  readonly #type: number
+  readonly #context: zmq.Context
+  #events?: Observer
+
+  /** @internal */
+  protected constructor(kind: Kind, options: CreationOptions = {}) {
+    if (typeof options !== "object" || options === null) {
+      throw new TypeError("Options must be an object")
+    }
+    const { context = zmq.context, tls, link, ...properties } = options
+    const settings = makeSettings(kind.name, link)
+    this.#engine = new Engine(this, settings, (port) => kind.makePattern(port), context)
+    this.#type = kind.type
+    this.#context = context
+    // Sealed, so that a misspelt option throws.
+    Object.seal(this)
+    try {
+      if (settings.redeliver && !this.#engine.pattern.balancer) {
+        const message =
+          `link.redeliver has no meaning for a ${kind.name} socket, whose messages are each for ` +
+          "certain peers: it applies to Push, Dealer, Request and Pair"
+        throw codedError("ERR_ZMTLS_INVALID_OPTION", message)
+      }
+      Object.assign(this, properties)
+      if (tls !== undefined) this.#engine.identity.set(tls)
+    } catch (error) {
+      this.#engine.close()
+      throw error
+    }
+  }
+
+  get type(): zmq.Socket["type"] {
+    return this.#type
+  }
+
+  get context(): zmq.Context {
+    return this.#context
+  }
+
+  get events(): Observer {
+    return (this.#events ??= new Observer(this))
+  }
+
+  get closed(): boolean {
+    return this.#engine.closed
+  }
+
+  /** Whether `receive` would succeed at once. */
+  get readable(): boolean {
+    return !this.closed && this.#engine.pattern.readable()
+  }
+
+  /** Whether `send` would succeed at once. */
+  get writable(): boolean {
+    return !this.closed && !this.#engine.sender.waiting && this.#engine.pattern.writable()
+  }
+
+  /** The verified peers that are connected now. */
+  get peers(): Peer[] {
+    const { links } = this.#engine.board.tables
+    return [...links].flatMap((link) => (link.state === "up" && link.peer ? [link.peer] : []))
+  }
+
+  get stats(): Stats {
+    const { links, sessions } = this.#engine.board.tables
+    return { ...this.#engine.counts, peers: links.size, sessions: sessions.size }
+  }
+
+  bind(address: string): Promise<void> {
+    this.#checkCall(address)
+    return new Promise((resolve) => resolve(this.bindSync(address)))
+  }
+
+  bindSync(address: string): void {
+    this.#checkCall(address).endpoints.bind(address)
+  }
+
+  unbind(address: string): Promise<void> {
+    this.#checkCall(address)
+    return new Promise((resolve) => resolve(this.unbindSync(address)))
+  }
+
+  unbindSync(address: string): void {
+    this.#checkCall(address).endpoints.unbind(address)
+  }
+
+  connect(address: string, options: ConnectOptions = {}): void {
+    const { endpoints, pattern } = this.#checkCall(address)
+    const { servername, routingId, ...others } = options as ConnectOptions & { routingId?: unknown }
+    const isRouter = pattern instanceof RouterPattern
+    const [unknown] = Object.keys(
+      isRouter ? others : { ...others, ...(routingId ? { routingId } : {}) },
+    )
+    if (unknown !== undefined) throw new TypeError(`connect has no option ${quote(unknown)}`)
+    if (servername !== undefined && (typeof servername !== "string" || servername === "")) {
+      throw new TypeError("servername must be a host name or an IP address")
+    }
+    const alias = routingId ? toRoutingId(routingId) : undefined
+    if (alias && isRouter && pattern.holds(alias)) {
+      throw errnoError("EINVAL", `another peer has the routingId ${quote(alias)}`)
+    }
+    endpoints.connect(address, servername, alias)
+  }
+
+  disconnect(address: string): void {
+    this.#checkCall(address).endpoints.disconnect(address)
+  }
+
+  /** What was sent still gets `linger` to be acknowledged. */
+  close(): void {
+    this.#engine.close()
+  }
+
+  /**
+   * Resolves with the first verified peer, or rejects with the reason that a handshake was refused.
+   * The socket goes on trying, so it can be called again.
+   *
+   * @example
+   * const { certificate } = await socket.ready()
+   */
+  async ready(): Promise<Peer> {
+    const engine = this.#open()
+    for (const { state, peer } of engine.board.tables.links) if (state === "up" && peer) return peer
+    return engine.holdWhile(engine.reports.next())
+  }
+
+  /**
+   * Resolves when all that was sent is in the peers' queues. Rejects if any of it was lost.
+   *
+   * @example
+   * await socket.send("last words")
+   * await socket.flush()
+   */
+  async flush(): Promise<void> {
+    const engine = this.#engine
+    if (engine.sender.waiting) await engine.sender.last.catch(() => {})
+    engine.outgoing.batcher.flush()
+    return engine.holdWhile(engine.outgoing.flushes.wait())
+  }
+
+  /**
+   * Takes new credentials, or throws and keeps the old ones. Current peers are checked again, and
+   * the promise resolves when those who fail are gone. Those who pass lose nothing.
+   *
+   * @example
+   * await socket.setTls({ cert: renewed.cert, key: renewed.key, ca })
+   */
+  setTls(options: TlsOptions): Promise<void> {
+    const engine = this.#open()
+    engine.identity.set(options)
+    return engine.board.handleCredentials()
+  }
+
+  // As in zeromq every socket has these, and `Writable` and `Readable` show them where they work.
+  static {
+    Object.assign(this.prototype, {
+      send(this: Socket, message: PartLike | PartLike[]): Promise<void> {
+        if (message === undefined) throw new TypeError("Message must be present")
+        return this.#open().sender.send(toParts(message))
+      },
+
+      receive(this: Socket): Promise<Buffer[]> {
+        return this.#open().receiver.receive(asParts)
+      },
+
+      receiveFrom(this: Socket): Promise<Partial<Received>> {
+        const { receiver, pattern } = this.#open()
+        return receiver.receive((parts) => ({ parts, peer: pattern.source?.peer }))
+      },
+
+      [Symbol.asyncIterator](this: Socket): AsyncIterator<Buffer[], undefined> {
+        const engine = this.#engine
+        return {
+          next: () =>
+            engine.closed ? Promise.resolve(FINISHED) : engine.receiver.receive(asStep, FINISHED),
+        }
+      },
+    })
+  }
+
+  #open(): Engine {
+    if (this.#engine.closed) throw isClosed()
+    return this.#engine
+  }
+
+  #checkCall(address: unknown): Engine {
+    if (typeof address !== "string") throw new TypeError("Address must be a string")
+    return this.#open()
+  }
+}
+
+defineOptions(Socket, COMMON)

@@ -27,7 +27,6 @@ const UNKNOWN_LINK = "ERR_ZMTLS_UNKNOWN_LINK"
 /** What the refused side is told. Our own message may say more than a stranger should learn. */
 const TOLD = new Map<string, [FailureKind, string]>([
   ["ERR_ZMTLS_UNAUTHORIZED", ["auth", "its tls.authorize does not accept our identity"]],
-  ["ERR_ZMTLS_NO_LONGER_TRUSTED", ["auth", "its new TLS settings do not accept our identity"]],
   ["ERR_ZMTLS_SOCKET_TYPE", ["protocol", "its socket type does not go with ours"]],
   ["ERR_ZMTLS_PROTOCOL", ["protocol", "it found that we broke zmtls/1"]],
   ["EMSGSIZE", ["protocol", "a message was above its maxMessageSize or link.maxParts"]],
@@ -39,10 +38,8 @@ const TOLD = new Map<string, [FailureKind, string]>([
 ])
 
 export function goodbyeFor({ error, final, unknownLink }: Ending): Goodbye {
-  let code = unknownLink ? UNKNOWN_LINK : error?.code
-  if (error && !TOLD.has(error.code)) {
-    code = error.kind === "auth" ? "ERR_ZMTLS_NO_LONGER_TRUSTED" : "ERR_ZMTLS_INTERNAL"
-  }
+  const known = error && (TOLD.has(error.code) ? error.code : "ERR_ZMTLS_INTERNAL")
+  const code = unknownLink ? UNKNOWN_LINK : known
   const message = code === "ERR_ZMTLS_PROTOCOL" ? error?.message : undefined
   return { type: "goodbye", code, message, resumable: final ? undefined : true }
 }

@@ -159,8 +159,12 @@ export class Link {
 
   /** The connection broke, or the peer had its chance to come back and was refused. */
   startWaiting(): void {
-    if (this.state !== "away" || !this.direct) return
-    this.forgetBy(this.host.now() + this.host.settings.resumeTimeout)
+    if (this.direct) this.giveNotice()
+  }
+
+  /** The peer has `resumeTimeout` from now to come back. */
+  giveNotice(): void {
+    if (this.state === "away") this.forgetBy(this.host.now() + this.host.settings.resumeTimeout)
   }
 
   /** Why this message cannot go, as far as the peer's limits are known. */

@@ -132,7 +132,10 @@ export class Switchboard {
     return next
   }
 
-  /** The host has new credentials. Judges every peer by them, and dismisses those who fail. */
+  /**
+   * The host has new credentials. A peer that fails by them loses its session. It may hold a newer
+   * certificate than it showed, so its next handshake decides, and names the reason if it refuses.
+   */
   async handleCredentials(): Promise<void> {
     const { credentials } = this.host
     const { sessions, dialers, links } = this.tables
@@ -144,7 +147,8 @@ export class Switchboard {
       const error = recheck(credentials, verified, route) ?? (await authorize(credentials, peer))
       // Later credentials, or a later session, have had a judgement of their own.
       if (!error || credentials !== this.host.credentials || verified !== link.verified) return
-      if (link.state !== "gone") this.tables.dismiss(link, error, error)
+      link.session?.end({})
+      link.giveNotice()
     }
     await Promise.all([...links].map(judge))
   }

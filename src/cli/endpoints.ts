@@ -1,0 +1,76 @@
+// Endpoints as the user types them. libzmq takes many wrong ones in silence: it connects to port
+// 99999 by way of 34463, and retries a host it cannot parse for ever.
+import { BlockList, isIP } from "node:net"
+import { codedError, isCodedError, quote } from "../errors.js"
+import { usageError } from "./command.js"
+
+type Use = "bind" | "connect"
+
+const TCP = /^tcp:\/\/(?:\[(?<ipv6>[^\]]+)\]|(?<host>\*|[\w.-]+)):(?<port>\*|\d+)$/
+
+const LOOPBACK = new BlockList()
+LOOPBACK.addSubnet("127.0.0.0", 8)
+LOOPBACK.addAddress("::1", "ipv6")
+
+function faultOf(endpoint: string, use: Use): string | undefined {
+  if (/^ipc:\/\/./.test(endpoint)) return undefined
+  const { ipv6, host, port } = TCP.exec(endpoint)?.groups ?? {}
+  if (!port || (ipv6 && isIP(ipv6) !== 6)) return "write tcp://HOST:PORT or ipc://PATH"
+  if (Number(port) > 65535) return "the highest port is 65535"
+  if (use === "connect" && (host === "*" || port === "*" || Number(port) === 0)) {
+    return "name one host and one port"
+  }
+  return undefined
+}
+
+export function checkEndpoint(endpoint: string, use: Use): string {
+  const fault = faultOf(endpoint, use)
+  if (fault) throw usageError(cannot(use, endpoint, fault))
+  return endpoint
+}
+
+function cannot(use: Use, endpoint: string, reason: string): string {
+  return `cannot ${use === "bind" ? "bind" : "connect to"} ${quote(endpoint)}: ${reason}`
+}
+
+/** ZeroMQ takes such an endpoint only with its `ipv6` option, which spoils names like localhost. */
+export function isIPv6(endpoint: string): boolean {
+  return endpoint.startsWith("tcp://[")
+}
+
+/** Whether traffic surely stays on this machine. A name that only DNS could judge does not count. */
+export function isLocal(endpoint: string): boolean {
+  if (endpoint.startsWith("ipc://")) return true
+  const { ipv6, host } = TCP.exec(endpoint)?.groups ?? {}
+  if (ipv6) return LOOPBACK.check(ipv6, "ipv6")
+  return /^(localhost|lo0?)$/i.test(host) || (isIP(host) === 4 && LOOPBACK.check(host))
+}
+
+interface Bindable {
+  readonly lastEndpoint: string | null
+  bind(endpoint: string): Promise<void>
+}
+
+async function naming(use: Use, endpoint: string, open: () => Promise<void> | void): Promise<void> {
+  try {
+    await open()
+  } catch (error) {
+    if (!isCodedError(error)) throw error
+    throw codedError(error.code, cannot(use, endpoint, error.message), error)
+  }
+}
+
+/** Prints the endpoint, with the port that `*` became. */
+export async function bind(side: string, socket: Bindable, endpoint: string): Promise<void> {
+  await naming("bind", endpoint, () => socket.bind(endpoint))
+  console.log(`${side} listens on ${socket.lastEndpoint}`)
+}
+
+export async function connect(
+  side: string,
+  socket: { connect(endpoint: string): void },
+  endpoint: string,
+): Promise<void> {
+  await naming("connect", endpoint, () => socket.connect(endpoint))
+  console.log(`${side} connects to ${endpoint}`)
+}

@@ -1,0 +1,19 @@
+import { readFileSync } from "node:fs"
+import { getSystemErrorMap } from "node:util"
+import { codedError, isCodedError, quote } from "../errors.js"
+
+/** Runs a file operation. Its failure names the file, which Node's own errors do not always. */
+export function withFile<T>(action: string, path: string, operation: (path: string) => T): T {
+  try {
+    return operation(path)
+  } catch (error) {
+    if (!isCodedError(error)) throw error
+    const known = [...getSystemErrorMap().values()].find(([code]) => code === error.code)
+    const message = `cannot ${action} ${quote(path)}: ${known?.[1] ?? error.message}`
+    throw codedError(error.code, message, error)
+  }
+}
+
+export function readFile(path: string): Buffer {
+  return withFile("read", path, (path) => readFileSync(path))
+}

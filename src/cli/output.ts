@@ -1,0 +1,35 @@
+const FLAGS = new Map([
+  ["cert", "--cert"],
+  ["key", "--key"],
+  ["pfx", "--pfx"],
+  ["ca", "--ca"],
+  ["crl", "--crl"],
+  ["pins", "--pin"],
+  ["psk", "--psk-file"],
+  ["psk.key", "--psk-file"],
+  ["psk.identity", "--psk-identity"],
+  ["passphrase", "--passphrase-file"],
+  ["servername", "--servername"],
+  ["role", "--role"],
+  ["dangerouslySkipVerification", "--dangerously-skip-verification"],
+])
+
+// Quoted text comes first so that it is passed over: "tls.key" is a usual name for a file.
+const OPTION = /"(?:[^"\\]|\\.)*"|\btls\.(psk\.\w+|\w+?)(?:File)?\b(?:\[\d+\]| or \w+File)?/g
+
+/** The library's advice names options, such as `tls.caFile`. Here the user has flags. */
+export function withFlags(message: string): string {
+  return message.replace(OPTION, (text, option?: string) => FLAGS.get(option ?? "") ?? text)
+}
+
+/** Writes one line to stderr. */
+export function complain(message: string): void {
+  console.error(`zeromq-tls: ${withFlags(message).replace(/\s*\n\s*/g, " ")}`)
+}
+
+/** Lines of a label and a value. Rows without a value are left out. */
+export function table(rows: [label: string, value: string | null | undefined][]): string {
+  const shown = rows.filter(([, value]) => value)
+  const width = Math.max(...shown.map(([label]) => label.length))
+  return shown.map(([label, value]) => `  ${label.padEnd(width)}  ${value}`).join("\n")
+}

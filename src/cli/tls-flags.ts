@@ -1,0 +1,59 @@
+// The flags from which `tunnel` and `probe` make their `tls` option.
+import { optionsFromEnvironment, type TlsOptions } from "../credentials/options.js"
+import { usageError, type Values } from "./command.js"
+import { readFile } from "./files.js"
+
+export const TLS_FLAGS = {
+  cert: { type: "string" },
+  key: { type: "string" },
+  pfx: { type: "string" },
+  "passphrase-file": { type: "string" },
+  ca: { type: "string" },
+  crl: { type: "string" },
+  pin: { type: "string", multiple: true },
+  servername: { type: "string" },
+  "psk-identity": { type: "string" },
+  "psk-file": { type: "string" },
+  "dangerously-skip-verification": { type: "boolean" },
+} as const
+
+export const TLS_HELP = `TLS flags:
+  --cert FILE, --key FILE   this side's certificate and key
+                            (default: $ZEROMQ_TLS_CERT and $ZEROMQ_TLS_KEY)
+  --pfx FILE                both in one PKCS#12 file
+  --passphrase-file FILE    its first line opens an encrypted key
+  --ca FILE                 the authorities to trust (default: $ZEROMQ_TLS_CA, or for
+                            a client the roots that Node trusts)
+  --crl FILE                their revocation lists
+  --pin sha256/BASE64       an accepted public key; may be repeated
+  --servername NAME         the name the server must prove (default: the endpoint's host)
+  --psk-identity NAME, --psk-file FILE
+                            a pre-shared key: all the bytes of FILE
+  --dangerously-skip-verification
+                            encrypt without checking who the peer is`
+
+function pskOf(identity?: string, file?: string): TlsOptions["psk"] {
+  if (identity && file) return { identity, key: readFile(file) }
+  if (identity || file) throw usageError("--psk-identity and --psk-file go together")
+  return undefined
+}
+
+export function tlsOptions(values: Values<typeof TLS_FLAGS>): TlsOptions {
+  // Flag by flag: `--cert` must not make a server forget ZEROMQ_TLS_CA and admit anyone.
+  const defaults = optionsFromEnvironment()
+  const own = values.pfx ? undefined : defaults
+  const skipVerification = values["dangerously-skip-verification"]
+  const passphraseFile = values["passphrase-file"]
+  return {
+    certFile: values.cert ?? own?.certFile,
+    keyFile: values.key ?? own?.keyFile,
+    pfxFile: values.pfx,
+    passphrase: passphraseFile && readFile(passphraseFile).toString().split(/\r?\n/)[0],
+    caFile: values.ca ?? (skipVerification ? undefined : defaults?.caFile),
+    crlFile: values.crl,
+    pins: values.pin,
+    servername: values.servername,
+    psk: pskOf(values["psk-identity"], values["psk-file"]),
+    dangerouslySkipVerification: skipVerification,
+  }
+}

@@ -73,7 +73,7 @@ export class Dialer implements SessionOwner, LinkOwner {
   abandonConnection(error?: Failure): void {
     this.redialDue = true
     if (this.session) this.session.end({ error, byPeer: true })
-    else if (error) this.host.failed(error, this.route?.wire.address ?? "")
+    else if (error) this.host.failed((this.refusal = error), this.route?.wire.address ?? "")
   }
 
   /** Opens no more sessions. The link lives on until it is forgotten. */
@@ -130,6 +130,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     this.retryAt = host.now() + (quick && this.failures <= 1 ? 10 * host.random() : this.backoff())
     host.wakeAt(this.retryAt)
     this.tables.remove(session, { ...ending, error }, link)
+    // A peer that hangs up at once leaves no session alive for long enough to probe.
+    if (!session.answered && !error && this.failures > 1) session.route.onSilence?.()
     if (this.announced !== undefined && this.link.state === "new" && (error || !this.route)) {
       this.stop()
     }

@@ -251,7 +251,7 @@ export class LinkSession implements ItemSink {
   private timeout(): Failure {
     const why = this.answered
       ? "the peer stopped half way, or tls.authorize did not settle"
-      : "nothing answered: the peer may be a plain ZeroMQ socket, or a broker without a server"
+      : "nothing answered: the peer may be down, a plain ZeroMQ socket, or a broker without a server"
     const { handshakeInterval } = this.host.settings
     const message = `no handshake within ${handshakeInterval} ms (handshakeInterval): ${why}`
     return failure("other", codedError("ERR_TLS_HANDSHAKE_TIMEOUT", message))

@@ -131,7 +131,7 @@ export class Endpoints implements CarrierListener {
     const { address } = connection
     servername ??= this.engine.credentials.servername ?? defaultServername(address)
     const route = new Route(connection, role, servername)
-    if (role === "client" && connection.dialled) route.onSilence = this.inspector(route)
+    if (role === "client" && connection.dialled) route.onSilence = this.inspector(connection, route)
     this.routes.set(connection, route)
     return route
   }
@@ -143,18 +143,18 @@ export class Endpoints implements CarrierListener {
     this.carrier.disconnect(connection)
   }
 
-  private inspector(route: Route): () => void {
-    let settled: LinkSession | undefined
+  /** Asks once for each silent session, and again for as long as nothing listens. */
+  private inspector(connection: Connection, route: Route): () => void {
+    let asked: LinkSession | undefined
     return () => {
       const { dialer } = route
-      const session = dialer?.session
-      if (!dialer || session === settled || this.carrier.socket.socksProxy) return
-      settled = session
-      void inspect(route.wire.address).then((finding) => {
-        if (dialer.session !== session || session?.answered) return
+      if (!dialer || (asked && asked === dialer.session) || this.carrier.socket.socksProxy) return
+      asked = dialer.session
+      void inspect(connection.address).then((finding) => {
+        if (route.dialer !== dialer || connection.heard) return
         dialer.absent = finding === "absent"
         if (finding === "absent") {
-          settled = undefined
+          asked = undefined
           dialer.link.startWaiting()
         } else if (finding !== "unclear") {
           dialer.abandonConnection(failure("protocol", finding))

@@ -18,10 +18,10 @@ bool SetTime(ASN1_TIME* field, Napi::Value seconds) {
   return ASN1_TIME_set(field, static_cast<time_t>(ToSize(seconds, 0, kEndOfYear9999)));
 }
 
-// EdDSA hashes by itself, and says so by making "no digest" mandatory.
+// Other kinds of key, such as Ed25519, hash by themselves.
 const EVP_MD* DigestFor(EVP_PKEY* key) {
-  int nid = NID_undef;
-  if (EVP_PKEY_get_default_digest_nid(key, &nid) == 2) return EVP_get_digestbynid(nid);
+  int type = EVP_PKEY_get_base_id(key);
+  if (type != EVP_PKEY_EC && type != EVP_PKEY_RSA && type != EVP_PKEY_RSA_PSS) return nullptr;
   return EVP_PKEY_get_security_bits(key) > 128 ? EVP_sha384() : EVP_sha256();
 }
 

@@ -185,9 +185,9 @@ class Connection : public Napi::ObjectWrap<Connection> {
       Require(Env(), handshake.OfferPsk(filter.ssl(), identity, ToBytes(ToObject(psk)["key"])),
               "psk");
     } else if (Napi::Value ticket = options["ticket"]; !ticket.IsUndefined()) {
-      Owned<Chain> presented = ToChain(ToObject(ticket)["presented"]);
+      Owned<Chain> intermediates = ToChain(ToObject(ticket)["intermediates"]);
       handshake.OfferTicket(filter.ssl(), ToBytes(ToObject(ticket)["session"]),
-                            std::move(presented));
+                            std::move(intermediates));
     }
     filter.Shake();
   }

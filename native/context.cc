@@ -4,6 +4,27 @@
 #include "verifier.h"
 
 namespace zmtls {
+namespace {
+
+// The limit on a handshake counts bytes as they arrive. OpenSSL 3.2 named these two options, and
+// an addon that was built with older headers must set them too.
+constexpr uint64_t kNoCertificateCompression = SSL_OP_BIT(33) | SSL_OP_BIT(34);
+
+// Every peer with `ca` would refuse such a chain, and only some versions of OpenSSL say so early.
+bool HasWeakSignature(const Chain* chain) {
+  for (int i = 0; i < sk_X509_num(chain); i++) {
+    X509* certificate = sk_X509_value(chain, i);
+    int bits = 0;
+    if (!(X509_get_extension_flags(certificate) & EXFLAG_SS) &&
+        X509_get_signature_info(certificate, nullptr, nullptr, &bits, nullptr) &&
+        bits < kMinSecurityBits) {
+      return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace
 
 // new Context({ ciphers, groups?, chain, key?, trust? })
 Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(info) {
@@ -17,10 +38,11 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
               SSL_CTX_set_max_proto_version(context, TLS1_3_VERSION),
           "memory");
 
-  // An openssl.cnf may have set any option, such as resuming without a key exchange.
-  SSL_CTX_clear_options(context, SSL_CTX_get_options(context));
-  SSL_CTX_set_options(
-      context, SSL_OP_NO_COMPRESSION | SSL_OP_CIPHER_SERVER_PREFERENCE | SSL_OP_PRIORITIZE_CHACHA);
+  // An openssl.cnf may have set any of these.
+  SSL_CTX_clear_options(context, SSL_OP_ALLOW_NO_DHE_KEX | SSL_OP_NO_TICKET |
+                                     SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_ENABLE_MIDDLEBOX_COMPAT);
+  SSL_CTX_set_options(context, kNoCertificateCompression | SSL_OP_CIPHER_SERVER_PREFERENCE |
+                                   SSL_OP_PRIORITIZE_CHACHA);
   SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
   SSL_CTX_set_security_level(context, kSecurityLevel);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
@@ -36,6 +58,7 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
 
   if (Napi::Value key = options["key"]; !key.IsUndefined()) {
     Owned<Chain> chain = ToChain(options["chain"]);
+    Require(env, !HasWeakSignature(chain.get()), "signature");
     Owned<X509> own(sk_X509_shift(chain.get()));
     Require(env,
             own && SSL_CTX_use_cert_and_key(context, own.get(), ToKey(key).get(), chain.get(), 1),

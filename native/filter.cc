@@ -11,6 +11,8 @@ namespace {
 constexpr size_t kHeaderSize = SSL3_RT_HEADER_LENGTH;
 // Records and handshake messages in a row that carry no plaintext. A key update is one of each.
 constexpr size_t kMaxStepsWithoutData = 64;
+// OpenSSL answers a key update that asks for one, so a peer alone can fill the outgoing BIO.
+constexpr size_t kMaxUndrainedAnswers = 1024;
 constexpr size_t kMaxIdleBuffer = 512;
 
 void TrimBuffer(BIO* bio) {
@@ -47,6 +49,11 @@ void Filter::OnMessage(int sent, int, int type, const void* data, size_t size, S
     if (alert != SSL_AD_USER_CANCELLED) filter.alert_ = alert;
   } else if (type == SSL3_RT_HEADER || type == SSL3_RT_HANDSHAKE) {
     if (filter.state_ == kOpen) filter.steps_without_data_++;
+    const auto* message = static_cast<const unsigned char*>(data);
+    if (type == SSL3_RT_HANDSHAKE && size > 0 && message[0] == SSL3_MT_KEY_UPDATE &&
+        message[size - 1] == SSL_KEY_UPDATE_REQUESTED) {
+      filter.undrained_answers_++;
+    }
   }
 }
 
@@ -98,7 +105,10 @@ size_t Filter::Read(char* out, size_t room) {
     return size;
   }
   Interpret(result);
-  if (state_ == kOpen && steps_without_data_ > kMaxStepsWithoutData) Abort("no progress");
+  if (state_ == kOpen &&
+      (steps_without_data_ > kMaxStepsWithoutData || undrained_answers_ > kMaxUndrainedAnswers)) {
+    Abort("no progress");
+  }
   return 0;
 }
 
@@ -119,7 +129,9 @@ void Filter::Write(std::string_view plain) {
 }
 
 size_t Filter::Drain(char* out, size_t room) {
-  size_t size = std::min(room, pending());
+  size_t waiting = pending();
+  size_t size = std::min(room, waiting);
+  if (size == waiting) undrained_answers_ = 0;
   for (size_t at = 0; at < size; at += limits_.chunk_size, chunks_++) {
     BIO_read(outgoing_, out + at, static_cast<int>(std::min(limits_.chunk_size, size - at)));
   }

@@ -73,6 +73,7 @@ class Filter {
   size_t handshake_size_ = 0;
   size_t records_written_ = 0;
   size_t steps_without_data_ = 0;
+  size_t undrained_answers_ = 0;
   size_t chunks_ = 0;
 };
 

@@ -14,6 +14,12 @@ constexpr char kChainNote = 'C';  // the intermediates follow: a ticket keeps on
 // A ticket must fit one record, because OpenSSL cannot write while it holds half a message.
 constexpr size_t kMaxChainInTicket = 12 * 1024;
 
+size_t EncodedSize(const Chain* chain) {
+  size_t size = 0;
+  for (int i = 0; i < sk_X509_num(chain); i++) size += i2d_X509(sk_X509_value(chain, i), nullptr);
+  return size;
+}
+
 std::string_view NoteOf(SSL_SESSION* session) {
   void* data = nullptr;
   size_t size = 0;
@@ -63,6 +69,7 @@ bool HasExtension(SSL* ssl, unsigned type) {
 
 void Handshake::Install(SSL_CTX* context) {
   SSL_CTX_set_client_hello_cb(context, OnClientHello, nullptr);
+  SSL_CTX_set_tlsext_servername_callback(context, OnExtensionsRead);
   SSL_CTX_set_alpn_select_cb(context, OnProtocols, nullptr);
   SSL_CTX_set_cert_verify_callback(context, OnCertificate, nullptr);
   SSL_CTX_set_session_ticket_cb(context, OnIssueTicket, OnTicket, nullptr);
@@ -99,9 +106,13 @@ bool Handshake::OfferPsk(SSL* ssl, std::string_view identity, std::string_view k
   return offered_psk_ != nullptr;
 }
 
-void Handshake::OfferTicket(SSL* ssl, std::string_view ticket, Owned<Chain> presented) {
+void Handshake::OfferTicket(SSL* ssl, std::string_view ticket, Owned<Chain> intermediates) {
   Owned<SSL_SESSION> session = Decode(d2i_SSL_SESSION, ticket);
-  if (!session || !Judge(ssl, std::move(presented)) || !SSL_set_session(ssl, session.get())) {
+  if (!session) return;
+  Owned<Chain> chain(sk_X509_new_null());
+  if (!Append(chain.get(), Share(SSL_SESSION_get0_peer(session.get()))) ||
+      !X509_add_certs(chain.get(), intermediates.get(), X509_ADD_FLAG_UP_REF) ||
+      !Judge(ssl, std::move(chain)) || !SSL_set_session(ssl, session.get())) {
     Forget();
   }
 }
@@ -164,6 +175,17 @@ int Handshake::OnClientHello(SSL* ssl, int* alert, void*) {
   return SSL_CLIENT_HELLO_ERROR;
 }
 
+// A server with only a pre-shared key would tell a client without one that they share no
+// algorithm. This is the one callback that runs after the key was tried and may choose the alert.
+int Handshake::OnExtensionsRead(SSL* ssl, int* alert, void*) {
+  if (!SSL_is_server(ssl) || SSL_session_reused(ssl) || SSL_get_certificate(ssl) != nullptr) {
+    return SSL_TLSEXT_ERR_NOACK;
+  }
+  Of(ssl).refusal_ = "peer did not return a certificate";
+  *alert = SSL_AD_CERTIFICATE_REQUIRED;
+  return SSL_TLSEXT_ERR_ALERT_FATAL;
+}
+
 int Handshake::OnProtocols(SSL*, const unsigned char** chosen, unsigned char* chosen_size,
                            const unsigned char* offered, unsigned offered_size, void*) {
   int result =
@@ -182,6 +204,7 @@ int Handshake::OnCertificate(X509_STORE_CTX* check, void*) {
   }
   // libssl passes all that the peer sent as the untrusted certificates, its own first.
   bool ok = self.Judge(ssl, Owned<Chain>(X509_chain_up_ref(X509_STORE_CTX_get0_untrusted(check))));
+  if (ok && EncodedSize(self.presented()) > kMaxChainInTicket) SSL_set_num_tickets(ssl, 0);
   // The code picks the alert, and this one's would be a vague handshake_failure.
   bool none_accepted = self.verdict_.code == X509_V_ERR_APPLICATION_VERIFICATION;
   X509_STORE_CTX_set_error(check, none_accepted ? X509_V_ERR_CERT_REJECTED : self.verdict_.code);
@@ -221,8 +244,6 @@ int Handshake::OnIssueTicket(SSL* ssl, void*) {
   for (int i = 1; i < sk_X509_num(presented); i++) {
     note += Encode(i2d_X509, sk_X509_value(presented, i));
   }
-  // Without its intermediates the ticket fails in OnTicket, and a full handshake follows.
-  if (note.size() > kMaxChainInTicket) note.resize(1);
   return SetNote(SSL_get_session(ssl), note);
 }
 

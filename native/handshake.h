@@ -21,7 +21,7 @@ class Handshake {
   bool Connect(SSL* ssl, std::shared_ptr<const Rules> rules, std::string name, bool send_name);
   bool OfferPsk(SSL* ssl, std::string_view identity, std::string_view key);
   // Offers the ticket only if the server that gave it would still pass.
-  void OfferTicket(SSL* ssl, std::string_view ticket, Owned<Chain> presented);
+  void OfferTicket(SSL* ssl, std::string_view ticket, Owned<Chain> intermediates);
 
   // The last word once OpenSSL has finished. No plaintext moves unless it is true.
   bool Conclude(SSL* ssl);
@@ -35,6 +35,7 @@ class Handshake {
  private:
   static Handshake& Of(SSL* ssl);
   static int OnClientHello(SSL* ssl, int* alert, void*);
+  static int OnExtensionsRead(SSL* ssl, int* alert, void*);
   static int OnProtocols(SSL* ssl, const unsigned char** chosen, unsigned char* chosen_size,
                          const unsigned char* offered, unsigned offered_size, void*);
   static int OnCertificate(X509_STORE_CTX* check, void*);

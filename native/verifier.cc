@@ -3,8 +3,6 @@
 namespace zmtls {
 namespace {
 
-constexpr int kMinSecurityBits = 112;
-
 // node:tls carries on after a fault and reports the last one. Doing the same gives the same codes.
 int RememberFault(int ok, X509_STORE_CTX* check) {
   if (!ok) {

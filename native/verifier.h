@@ -8,6 +8,7 @@ namespace zmtls {
 
 // 112 bits: no RSA below 2,048 bits, no SHA-1 signatures. Node's own default varies by version.
 constexpr int kSecurityLevel = 2;
+constexpr int kMinSecurityBits = 112;
 
 // Trusted certificates and revocation lists. Parsing them is slow, so verifiers share one.
 class Trust : public Napi::ObjectWrap<Trust> {

@@ -73,7 +73,7 @@ function createContext(options: TlsOptions, identity?: Identity, trust?: Trust):
     }
     throw badCredentials(
       { label: "this side's certificate" },
-      `was refused by OpenSSL (${reason}): its chain needs keys of 2048 bits or on a curve, and SHA-256 signatures or better`,
+      `cannot be used (${step === "signature" ? "weak signature" : reason}): its chain needs keys of 2048 bits or on a curve, and SHA-256 signatures or better`,
     )
   }
 }

@@ -71,12 +71,21 @@ function readKey(source: Source, passphrase: string | undefined): KeyObject {
 }
 
 export function certificateBlocks(source: Source): Block[] {
-  return selectBlocks(source, /^(X509 |TRUSTED )?CERTIFICATE$/, "a certificate")
+  const blocks = selectBlocks(source, /^(X509 |TRUSTED )?CERTIFICATE$/, "a certificate")
+  if (blocks[0].label !== undefined) return blocks
+  // DER files may have been joined. OpenSSL reads the first, and so tells where the next begins.
+  const split: Block[] = []
+  for (let rest = blocks[0].der; rest.length > 0;) {
+    const der = parseCertificate(source, { der: rest }).raw
+    split.push({ der })
+    rest = rest.subarray(der.length)
+  }
+  return split
 }
 
 export function parseCertificate(source: Source, { der, label }: Block): X509Certificate {
   try {
-    return new X509Certificate(toPem({ der, label: label ?? "CERTIFICATE" }))
+    return new X509Certificate(label ? toPem({ der, label }) : der)
   } catch {
     throw badCredentials(
       source,
@@ -130,6 +139,7 @@ function openPfx(source: Source, passphrase: string | undefined): Identity {
   if (label !== undefined && label !== "PKCS12") {
     throw badCredentials(source, "is PEM, not PKCS#12: use tls.cert and tls.key")
   }
+  let refusal = passphraseError(source, passphrase)
   for (const spelling of spellings(passphrase ?? "")) {
     let contents
     try {
@@ -138,10 +148,12 @@ function openPfx(source: Source, passphrase: string | undefined): Identity {
       const { step, reason } = refusedStep(error)
       if (step === "passphrase") continue
       if (step === "format") throw badCredentials(source, "is not a whole PKCS#12 file")
-      throw badCredentials(
+      // Two spellings can pass the file's checksum while only one decrypts it.
+      refusal = badCredentials(
         source,
         `cannot be opened (${reason}): if it uses an old cipher such as RC2, convert it with \`openssl pkcs12 -legacy\``,
       )
+      continue
     } finally {
       spelling.fill(0)
     }
@@ -153,7 +165,7 @@ function openPfx(source: Source, passphrase: string | undefined): Identity {
     const all = contents.certificates.map((der) => parseCertificate(source, { der }))
     return assemble(key, all, source, source)
   }
-  throw passphraseError(source, passphrase)
+  throw refusal
 }
 
 /** Without `keySource`, the key must be in one file with the certificates. */

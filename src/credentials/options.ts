@@ -114,10 +114,11 @@ const RULES: Record<keyof TlsOptions, OptionRule> = {
   dangerouslySkipVerification: flag,
 }
 
-/** Options of node:tls that people bring along. */
+/** Options that people bring along from elsewhere. */
 const ADVICE = new Map([
   ["rejectUnauthorized", "peers are always verified, unless dangerouslySkipVerification is set"],
   ["checkServerIdentity", "use servername, pins or authorize"],
+  ["pin", "use pins to accept a peer's key, and pass only cert and key from createCertificate"],
   ["pskCallback", "use psk"],
   ["minVersion", "the version is always TLS 1.3"],
   ["maxVersion", "the version is always TLS 1.3"],

@@ -12,6 +12,7 @@ export interface Block {
 }
 
 const DER_SEQUENCE = 0x30
+const REPLACEMENT_CHARACTER = Buffer.from("\ufffd")
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
 const MARKER = /-----\s{0,8}(BEGIN|END)\s{1,8}([A-Z0-9][A-Z0-9\s#]{0,60})-----/g
 
@@ -70,6 +71,9 @@ function readPem(source: Source, text: string): Block[] {
 }
 
 function findBlocks(source: Source, bytes: Buffer): Block[] {
+  if (bytes[0] === DER_SEQUENCE && bytes.subarray(1, 4).equals(REPLACEMENT_CHARACTER)) {
+    throw badCredentials(source, "is binary data that was read as text: read it as a Buffer")
+  }
   if (isDer(bytes)) return [{ der: bytes }]
   return readPem(source, toText(bytes))
 }
@@ -86,14 +90,15 @@ export function readBlocks(source: Source): Block[] {
   if (inner.length > 0) return inner
 
   if (text === "") throw badCredentials(source, "is empty")
-  if (source.pathOption && text.length < 1024 && /^[^\n]*[./\\][^\n]*$/.test(text)) {
+  if (
+    source.pathOption &&
+    source.bytes.length < 1024 &&
+    /^.*[./\\].*$/.test(String(source.bytes).trim())
+  ) {
     throw badCredentials(
       source,
       `takes the contents of a file, and this looks like a path: use ${source.pathOption}`,
     )
-  }
-  if (source.bytes.includes("\ufffd") && source.bytes[0] === DER_SEQUENCE) {
-    throw badCredentials(source, "is binary data that was read as text: read it as a Buffer")
   }
   throw badCredentials(source, 'is neither PEM (with a "-----BEGIN" line) nor DER')
 }

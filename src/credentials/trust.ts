@@ -50,7 +50,11 @@ function build(authorities: Source[], crls: Source[], withOpenSslDefaults = fals
     )
   } catch (error) {
     const { step, reason } = refusedStep(error)
-    if (step === "crl") throw badCredentials(crls[0], `holds a damaged revocation list (${reason})`)
+    if (step === "crl") {
+      // Throws for the list at fault.
+      if (crls.length > 1) for (const source of crls) build([], [source])
+      throw badCredentials(crls[0], `holds a damaged revocation list (${reason})`)
+    }
     for (const source of authorities) {
       for (const block of certificateBlocks(source)) parseCertificate(source, block)
     }

@@ -2,13 +2,14 @@
 // on Node 20. They are fixed here because OpenSSL renames its reasons between versions.
 
 import { X509Certificate } from "node:crypto"
+import { SocketAddress } from "node:net"
 import type { Policy } from "../credentials/credentials.js"
 import type { Verdict } from "../credentials/native.js"
 import type { Role } from "../credentials/options.js"
 import { pinOf } from "../credentials/pin.js"
 import { codedError, quote, type CodedError } from "../errors.js"
 import type { Failure } from "./native.js"
-import { ALERTS, REASONS, VERDICTS, type Kind } from "./reasons.js"
+import { ALERTS, REASONS, SYNONYMS, VERDICTS, type Kind } from "./reasons.js"
 
 export type SessionError = CodedError & { kind: Kind }
 
@@ -36,14 +37,23 @@ const NO_CERTIFICATE_ACCEPTED = 50
 const ILLEGAL_PARAMETER = 47
 const DECRYPT_ERROR = 51
 
-function sessionError(kind: Kind, code: string, message: string, cause?: unknown): SessionError {
+export function sessionError(
+  kind: Kind,
+  code: string,
+  message: string,
+  cause?: unknown,
+): SessionError {
   return Object.assign(codedError(code, message, cause), { kind })
 }
 
 const peerOf = (role: Role): Role => (role === "client" ? "server" : "client")
 
 function namesIn(certificate: X509Certificate): string {
-  const names = certificate.subjectAltName?.replace(/(^|, )(DNS|IP Address):/g, "$1")
+  const shorten = (address: string): string =>
+    new SocketAddress({ address, family: "ipv6" }).address
+  const names = certificate.subjectAltName
+    ?.replace(/(^|, )(DNS|IP Address):/g, "$1")
+    .replace(/\b([0-9A-F]{1,4}:){7}[0-9A-F]{1,4}\b/g, shorten)
   return quote(names ?? /^CN=(.*)$/m.exec(certificate.subject ?? "")?.[1] ?? "")
 }
 
@@ -150,7 +160,7 @@ export function explain(failure: Failure, circumstances: Circumstances): Session
       `${peerOf(role)} sent a handshake above maxHandshakeSize (${maxHandshakeSize} bytes): shorten its certificate chain or raise the limit`,
     )
   }
-  const [kind, name, problem] = REASONS.get(reason) ?? [
+  const [kind, name, problem] = REASONS.get(SYNONYMS.get(reason) ?? reason) ?? [
     "protocol",
     `ERR_SSL_${reason.toUpperCase().replace(/\W+/g, "_")}`,
     `broke the TLS protocol (${reason}): check that it speaks zeromq-tls and that no hop alters frames`,

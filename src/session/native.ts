@@ -51,7 +51,7 @@ interface SessionAddon {
       servername: string
       sendName: boolean
       psk?: { identity: string; key: Buffer }
-      ticket?: { session: Buffer; presented: readonly Buffer[] }
+      ticket?: { session: Buffer; intermediates: readonly Buffer[] }
     },
   ) => Connection
   /** Describes the connection that was last made or moved, by the indices in `Status`. */

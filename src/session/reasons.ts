@@ -83,6 +83,7 @@ export const REASONS = new Map<string, Explanation>([
   ["no application protocol", ["protocol", "ERR_SSL_NO_APPLICATION_PROTOCOL", `does not speak zmtls/1 (ALPN): ${SAME_PROTOCOL}`]],
   ["unexpected message", ["protocol", "ERR_SSL_UNEXPECTED_MESSAGE", "sent an unexpected TLS message: check that one side is the client and one the server (tls.role)"]],
   ["decryption failed or bad record mac", ["protocol", "ERR_SSL_DECRYPTION_FAILED_OR_BAD_RECORD_MAC", `sent a record that arrived damaged or out of order: ${ALTERED}`]],
+  ["packet length too long", ["protocol", "ERR_SSL_PACKET_LENGTH_TOO_LONG", `sent an oversized record: ${ALTERED}`]],
   ["no shared cipher", ["protocol", "ERR_SSL_NO_SHARED_CIPHER", "offers none of our cipher suites: compare tls.ciphers on both sides"]],
   ["no suitable key share", ["protocol", "ERR_SSL_NO_SUITABLE_KEY_SHARE", "offers none of our key exchange groups: compare tls.ecdhCurve on both sides"]],
   ["bad signature", ["auth", "ERR_SSL_BAD_SIGNATURE", "does not hold the key of its certificate: check its tls.key"]],
@@ -91,4 +92,13 @@ export const REASONS = new Map<string, Explanation>([
   ["unfinished message", ["protocol", "ERR_ZMTLS_NO_PROGRESS", "left a ticket or key update unfinished: have it send each in one record"]],
   ["malloc failure", ["other", "ENOMEM", "could not be served, because OpenSSL ran out of memory"]],
   ["internal error", ["other", "ERR_SSL_INTERNAL_ERROR", "could not be served, because of an error inside OpenSSL"]],
+])
+
+/** Other words of OpenSSL, or of another version of it, for a reason above. */
+export const SYNONYMS = new Map([
+  ["http request", "wrong version number"],
+  ["https proxy request", "wrong version number"],
+  ["encrypted length too long", "packet length too long"],
+  ["record too small", "no progress"],
+  ["no shared groups", "no suitable key share"],
 ])

@@ -93,8 +93,8 @@ export class Session {
     if (this.#role === "server" || this.#credentials.psk || !this.peer) return undefined
     const session = this.#connection?.ticket()
     if (session) {
-      const { presented } = VerifiedPeer.evidenceOf(this.peer)
-      this.#lastTicket = new Ticket({ session, presented }, this.#credentials, this.#servername)
+      const intermediates = VerifiedPeer.evidenceOf(this.peer).presented.slice(1)
+      this.#lastTicket = new Ticket({ session, intermediates }, this.#credentials, this.#servername)
     }
     return this.#lastTicket
   }

@@ -3,8 +3,8 @@ import type { Credentials } from "../credentials/credentials.js"
 interface Resumption {
   /** OpenSSL's encoding, which includes the secret. */
   session: Buffer
-  /** The server's certificates, to judge again before each use. */
-  presented: readonly Buffer[]
+  /** `session` keeps only the server's own certificate, and the chain is judged before each use. */
+  intermediates: readonly Buffer[]
 }
 
 /** Lets a client resume with the server that gave it. It holds a secret, and shows none. */

@@ -1,0 +1,78 @@
+// Builds the addon with AddressSanitizer and UndefinedBehaviorSanitizer in a temporary copy of the
+// project, and runs the addon's tests there. Any report fails. Needs Linux and GCC.
+const { execFileSync, spawnSync } = require("node:child_process")
+const fs = require("node:fs")
+const os = require("node:os")
+const path = require("node:path")
+const { root, fail, filesIn, runNode } = require("./steps.js")
+
+const SANITIZERS = "-fsanitize=address,undefined -fno-sanitize-recover=all"
+const COPIED = ["binding.gyp", "package.json", "dist", "native", "scripts", "test"]
+const TESTED = ["test/native", "test/session", "test/credentials"]
+
+/** Node was built without these, and AddressSanitizer must be loaded before all else. */
+function runtimeLibraries() {
+  return ["libasan.so", "libstdc++.so"].map((name) => {
+    const file = execFileSync("g++", [`-print-file-name=${name}`], { encoding: "utf8" }).trim()
+    return path.isAbsolute(file) ? file : fail(`g++ has no ${name}. Install its sanitizers.`)
+  })
+}
+
+function buildIn(copy) {
+  for (const name of COPIED) {
+    fs.cpSync(path.join(root, name), path.join(copy, name), { recursive: true })
+  }
+  fs.symlinkSync(path.join(root, "node_modules"), path.join(copy, "node_modules"))
+  const { status } = spawnSync(
+    process.execPath,
+    ["-e", 'require("./scripts/build-addon.js").buildAddon()'],
+    {
+      cwd: copy,
+      stdio: "inherit",
+      env: {
+        ...process.env,
+        CXX: "g++",
+        CXXFLAGS: `${SANITIZERS} -O1 -g -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS`,
+        LDFLAGS: SANITIZERS,
+      },
+    },
+  )
+  const addon = path.join(copy, "build/Release/zeromq_tls.node")
+  if (status !== 0 || !fs.readFileSync(addon).includes("__asan_report")) {
+    fail("the addon did not build with the sanitizers.")
+  }
+}
+
+function testIn(copy) {
+  // Reports go to files, so that one from a child process counts even if its test passes.
+  const reports = path.join(copy, "reports")
+  fs.mkdirSync(reports)
+  const env = {
+    ...process.env,
+    LD_PRELOAD: runtimeLibraries().join(" "),
+    // Node and the programs that the tests start do not free everything before they exit.
+    ASAN_OPTIONS: `detect_leaks=0:log_path=${reports}/address`,
+    UBSAN_OPTIONS: `print_stacktrace=1:log_path=${reports}/undefined`,
+  }
+  const tests = TESTED.flatMap((folder) => filesIn(path.join(copy, folder)))
+  let failures = 0
+  for (const test of tests.filter((file) => file.endsWith(".test.js"))) {
+    const options = { cwd: copy, env, encoding: "utf8", maxBuffer: Infinity }
+    const { status, stdout, stderr } = spawnSync(process.execPath, [test], options)
+    console.log(`${status === 0 ? "ok" : "FAILED"} ${path.relative(copy, test)}`)
+    if (status === 0) continue
+    console.error(stdout, stderr)
+    failures++
+  }
+  const found = filesIn(reports)
+  for (const report of found) console.error(fs.readFileSync(report, "utf8"))
+  if (failures + found.length > 0) {
+    fail(`${failures} test files failed, and the sanitizers made ${found.length} reports.`)
+  }
+}
+
+runNode([path.join(__dirname, "build.js")], "the project did not build.")
+const copy = fs.mkdtempSync(path.join(os.tmpdir(), "zmtls-sanitize-"))
+process.on("exit", () => fs.rmSync(copy, { recursive: true, force: true }))
+buildIn(copy)
+testIn(copy)

@@ -42,7 +42,7 @@ function toPart(part: PartLike): Uint8Array {
   if (part === null) return EMPTY
   if (ArrayBuffer.isView(part)) return new Uint8Array(part.buffer, part.byteOffset, part.byteLength)
   if (isAnyArrayBuffer(part)) return new Uint8Array(part)
-  return Buffer.from(String(part))
+  return Buffer.from(`${part}`)
 }
 
 /** The size that `maxMessageSize` limits: the parts' bytes, without msgpack's. */

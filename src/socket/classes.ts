@@ -3,9 +3,7 @@
 
 import type * as zmq from "zeromq"
 import { errnoError } from "../errors"
-import { engineOf } from "./engine"
-import { isClosed } from "./errors"
-import { defineOptions, READABLE, special, toBytes, WRITABLE } from "./options"
+import { changeSubscription, defineOptions, READABLE, special, WRITABLE } from "./options"
 import { DealerPattern, PairPattern, PullPattern, PushPattern } from "./patterns/dealer"
 import { PublisherPattern } from "./patterns/publisher"
 import { ReplyPattern } from "./patterns/reply"
@@ -52,19 +50,7 @@ export interface StreamConnectOptions {
 }
 
 function changeSubscriptions(socket: Socket, on: boolean, prefixes: (Buffer | string)[]): void {
-  const engine = engineOf(socket)
-  const { pattern, behaviour, outgoing } = engine
-  if (engine.closed) throw isClosed()
-  if (!(pattern instanceof SubscriberPattern)) {
-    if (!(pattern instanceof PublisherPattern) || !behaviour.manual) {
-      throw errnoError("EINVAL", "an XPublisher can change subscriptions only if manual is set")
-    }
-  }
-  const began = performance.now()
-  for (const prefix of prefixes.length > 0 ? prefixes : [""]) {
-    pattern.change({ on, prefix: toBytes(prefix).toString("latin1") })
-  }
-  outgoing.batcher.sent(began)
+  for (const prefix of prefixes.length > 0 ? prefixes : [""]) changeSubscription(socket, on, prefix)
 }
 
 export interface Pair extends Writable, Readable {}

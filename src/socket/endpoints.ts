@@ -45,6 +45,10 @@ export class Endpoints implements CarrierListener {
   unbind(address: string): void {
     // To libzmq the two are one operation.
     if (this.dialled.has(address)) return this.disconnect(address)
+    // Disconnected already. The carrier would cut short what it still delivers.
+    if ([...this.routes.keys()].some((each) => each.dialled && each.address === address)) {
+      throw Object.assign(errnoError("ENOENT", "No such endpoint"), { address })
+    }
     this.engine.outgoing.batcher.flush()
     this.carrier.unbind(address)
     this.bound--

@@ -1,7 +1,7 @@
 // `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
 
 import { EventEmitter } from "node:events"
-import type * as zmq from "zeromq"
+import * as zmq from "zeromq"
 import { otherMechanism } from "../carrier/inspect"
 import type { Peer } from "../credentials/options"
 import { type CodedError, errnoError } from "../errors"
@@ -47,7 +47,7 @@ export class Observer implements EventSubscriber {
 
   constructor(socket: Socket) {
     this.#engine = engineOf(socket)
-    this.#stock = this.#engine.carrier.socket.events
+    this.#stock = new zmq.Observer(this.#engine.carrier.socket)
     this.#engine.reports.observers.add(this)
   }
 
@@ -59,9 +59,10 @@ export class Observer implements EventSubscriber {
     if (this.#closed) return
     this.#closed = true
     this.#engine.reports.observers.delete(this)
-    this.#stock.close()
     this.#reader?.reject(notNow())
     this.#reader = undefined
+    // libzmq's threads block for good on an event that nobody takes, so read on until the last.
+    this.#pull()
   }
 
   receive(): Promise<Event> {
@@ -129,6 +130,7 @@ export class Observer implements EventSubscriber {
     this.#pulling = true
     const handle = (event?: zmq.Event): void => {
       this.#pulling = false
+      if (this.#closed) return this.#pull()
       if (event) this.#translate(event)
       this.#deliver()
     }

@@ -6,6 +6,8 @@ import { errnoError } from "../errors"
 import { LARGEST_MESSAGE } from "../link/settings"
 import type { Behaviour } from "./behaviour"
 import { type Engine, engineOf } from "./engine"
+import { PublisherPattern } from "./patterns/publisher"
+import { SubscriberPattern } from "./patterns/subscriber"
 
 interface Option {
   get?(engine: Engine): unknown
@@ -20,12 +22,18 @@ function invalid(name: string, expected: string): Error {
 }
 
 function toInteger(name: string, value: unknown, least: number): number {
-  if (typeof value !== "number") throw new TypeError("Option value must be a number")
-  if (value < least) throw invalid(name, `at least ${least}`)
-  return Math.min(Math.trunc(value) || 0, LARGEST_MESSAGE)
+  // As in zeromq, which cuts a number down to 32 bits before libzmq judges it.
+  const integer = toNumber(value) | 0
+  if (integer < least) throw invalid(name, `from ${least} to ${2 ** 31 - 1}`)
+  return integer
 }
 
-export function toBytes(value: unknown): Buffer {
+function toNumber(value: unknown): number {
+  if (typeof value !== "number") throw new TypeError("Option value must be a number")
+  return value
+}
+
+function toBytes(value: unknown): Buffer {
   if (value === null) return Buffer.alloc(0)
   if (typeof value === "string") return Buffer.from(value)
   if (value instanceof Uint8Array) return Buffer.from(value)
@@ -159,7 +167,7 @@ export const COMMON: Options = {
   maxMessageSize: {
     get: (engine) => engine.settings.maxMessageSize,
     set(engine, value) {
-      const size = toInteger("maxMessageSize", value, -Infinity)
+      const size = Math.min(Math.trunc(toNumber(value)) || 0, LARGEST_MESSAGE)
       engine.settings.maxMessageSize = size < 0 ? -1 : size
     },
   },
@@ -220,8 +228,27 @@ const SPECIAL = {
   },
 } satisfies Options
 
+/** To libzmq, subscribing is setting an option. */
+export function changeSubscription(socket: object, on: boolean, prefix: unknown): void {
+  const { pattern, behaviour, outgoing } = openEngineOf(socket)
+  const manual = pattern instanceof PublisherPattern && behaviour.manual
+  if (!manual && !(pattern instanceof SubscriberPattern)) {
+    throw errnoError("EINVAL", "only a Subscriber, or an XPublisher with manual set, subscribes")
+  }
+  const began = performance.now()
+  pattern.change({ on, prefix: toBytes(prefix).toString("latin1") })
+  outgoing.batcher.sent(began)
+}
+
 export function special(...names: (keyof typeof SPECIAL)[]): Options {
   return Object.fromEntries(names.map((name) => [name, SPECIAL[name]]))
+}
+
+/** The carrier outlives `close` for as long as the socket lingers, but its options do not. */
+function openEngineOf(socket: object): Engine {
+  const engine = engineOf(socket)
+  if (engine.closed) throw errnoError("ENOTSOCK", "Socket is closed, and has no options any more")
+  return engine
 }
 
 export function defineOptions(socketClass: { prototype: object }, ...groups: Options[]): void {
@@ -229,12 +256,12 @@ export function defineOptions(socketClass: { prototype: object }, ...groups: Opt
     const descriptor: PropertyDescriptor = {}
     if (option.get) {
       descriptor.get = function (this: object): unknown {
-        return option.get?.(engineOf(this))
+        return option.get?.(openEngineOf(this))
       }
     }
     if (option.set) {
       descriptor.set = function (this: object, value: unknown): void {
-        option.set?.(engineOf(this), value)
+        option.set?.(openEngineOf(this), value)
       }
     }
     Object.defineProperty(socketClass.prototype, name, descriptor)

@@ -1,5 +1,6 @@
 // `Proxy` for our sockets, zeromq's, or one of each.
 
+import { setTimeout as sleep } from "node:timers/promises"
 import * as zmq from "zeromq"
 import { errnoError, isCodedError } from "../errors"
 import { engineOf } from "./engine"
@@ -11,6 +12,7 @@ type Duplex = AnySocket & Partial<zmq.Readable & zmq.Writable>
 
 /** Conditions of one message, which must not stop the others. */
 const PER_MESSAGE = new Set(["EMSGSIZE", "EHOSTUNREACH", "EAGAIN"])
+const LONGEST_RETRY = 16
 
 /**
  * Passes messages both ways between two sockets. Either may be a socket of the `zeromq` package, so
@@ -88,7 +90,7 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
       try {
         const parts = await from.receive?.()
         if (this.#paused) await this.#paused.promise
-        if (parts && this.#running) await to.send?.(parts)
+        if (parts) await this.#pass(parts, to)
       } catch (error) {
         if (from.closed || to.closed) return this.#stop()
         if (!isCodedError(error) || !PER_MESSAGE.has(error.code)) throw error
@@ -96,6 +98,18 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
           process.emitWarning(`a Proxy dropped a message: ${error.message}`, { code: error.code })
         }
       }
+    }
+  }
+
+  /** A send to a full peer fails at once with `noDrop` or `mandatory`, and nothing signals room. */
+  async #pass(parts: Buffer[], to: Duplex): Promise<void> {
+    for (let delay = 1; this.#running; delay = Math.min(delay * 2, LONGEST_RETRY)) {
+      try {
+        return await to.send?.(parts)
+      } catch (error) {
+        if (!isCodedError(error) || error.code !== "EAGAIN") throw error
+      }
+      await sleep(delay)
     }
   }
 

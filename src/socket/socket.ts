@@ -10,7 +10,14 @@ import { type LinkOptions, makeSettings } from "../link/settings"
 import { Engine } from "./engine"
 import { isClosed } from "./errors"
 import { Observer } from "./observer"
-import { COMMON, type CommonOptions, defineOptions, toRoutingId } from "./options"
+import { getNumbered, setNumbered, SUBSCRIBE, UNSUBSCRIBE } from "./option-numbers"
+import {
+  changeSubscription,
+  COMMON,
+  type CommonOptions,
+  defineOptions,
+  toRoutingId,
+} from "./options"
 import type { Pattern, Port } from "./patterns/pattern"
 import { RouterPattern } from "./patterns/router"
 
@@ -69,6 +76,8 @@ export abstract class Socket {
     const { context = zmq.context, tls, link, ...properties } = options
     const settings = makeSettings(kind.name, link)
     this.#engine = new Engine(this, settings, (port) => kind.makePattern(port), context)
+    // As in libzmq: nobody waits for subscriptions to be delivered.
+    if (this.#engine.pattern.bestEffort) this.#engine.behaviour.linger = 0
     this.#type = kind.type
     this.#context = context
     // Sealed, so that a misspelt option throws.
@@ -210,11 +219,63 @@ export abstract class Socket {
     return engine.board.handleCredentials()
   }
 
+  protected getBoolOption(option: number): boolean {
+    return Boolean(getNumbered(this, option))
+  }
+
+  protected setBoolOption(option: number, value: boolean): void {
+    setNumbered(this, option, value)
+  }
+
+  protected getInt32Option(option: number): number {
+    return Number(getNumbered(this, option))
+  }
+
+  protected setInt32Option(option: number, value: number): void {
+    setNumbered(this, option, value)
+  }
+
+  protected getUint32Option(option: number): number {
+    return Number(getNumbered(this, option))
+  }
+
+  protected setUint32Option(option: number, value: number): void {
+    setNumbered(this, option, value)
+  }
+
+  protected getInt64Option(option: number): number {
+    return Number(getNumbered(this, option))
+  }
+
+  protected setInt64Option(option: number, value: number): void {
+    setNumbered(this, option, value)
+  }
+
+  protected getUint64Option(option: number): number {
+    return Number(getNumbered(this, option))
+  }
+
+  protected setUint64Option(option: number, value: number): void {
+    setNumbered(this, option, value)
+  }
+
+  protected getStringOption(option: number): string | null {
+    const value = getNumbered(this, option)
+    return typeof value === "string" ? value : null
+  }
+
+  protected setStringOption(option: number, value: string | Buffer | null): void {
+    if (option !== SUBSCRIBE && option !== UNSUBSCRIBE) setNumbered(this, option, value)
+    else changeSubscription(this, option === SUBSCRIBE, value)
+  }
+
   // As in zeromq every socket has these, and `Writable` and `Readable` show them where they work.
   static {
     Object.assign(this.prototype, {
       send(this: Socket, message: PartLike | PartLike[]): Promise<void> {
         if (message === undefined) throw new TypeError("Message must be present")
+        if (arguments.length > 1)
+          throw new TypeError("send takes one message: put its parts in an array")
         return this.#open().sender.send(toParts(message))
       },
 

@@ -57,7 +57,7 @@ export class SubscriberPattern implements Pattern {
       this.counts.delete(prefix)
       this.prefixes.delete(prefix)
     }
-    if (on || count <= 0) this.port.putAll([...this.publishers], [subscriptionPart(subscription)])
+    if (on || count === 0) this.port.putAll([...this.publishers], [subscriptionPart(subscription)])
   }
 
   writable(): boolean {

@@ -49,6 +49,7 @@ function testIn(copy) {
   fs.mkdirSync(reports)
   const env = {
     ...process.env,
+    TAP_TIMEOUT: "600",
     LD_PRELOAD: runtimeLibraries().join(" "),
     // Node and the programs that the tests start do not free everything before they exit.
     ASAN_OPTIONS: `detect_leaks=0:log_path=${reports}/address`,

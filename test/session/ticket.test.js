@@ -63,10 +63,15 @@ t.test("a server judges the client of a ticket by today's settings", async (t) =
 })
 
 t.test("a ticket does not outlast either certificate", async (t) => {
-  const notAfter = new Date(Date.now() + 3000)
-  const brief = { ...pki.issue({ notAfter }), ca }
-  const briefServer = new Credentials(brief)
-  const [ofClient, ofServer] = [ticketOf(brief, mutualServer), ticketOf(brief, briefServer)]
+  let notAfter, brief, briefServer, ofClient, ofServer
+  // On a busy machine the certificate may expire before the tickets are out.
+  for (let lifetime = 2000; !(ofClient && ofServer) && lifetime < 60_000; lifetime *= 2) {
+    notAfter = new Date(Date.now() + lifetime)
+    brief = { ...pki.issue({ notAfter }), ca }
+    briefServer = new Credentials(brief)
+    ofClient = ticketOf(brief, mutualServer)
+    ofServer = ticketOf(brief, briefServer)
+  }
   t.ok(ofClient && ofServer)
   await setTimeout(notAfter - Date.now() + 1000)
   t.equal(

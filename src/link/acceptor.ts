@@ -58,6 +58,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
   handleEnded(session: LinkSession, ending: Ending): void {
     this.handshakes.delete(session)
     this.tables.remove(session, ending, session.link)
+    if (session.link?.direct) noticeSuccession(session.route)
   }
 
   release(link: Link): undefined {
@@ -87,6 +88,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
     this.handshakes.delete(session)
     link.direct = session.envelope.length === 0
     session.join(link, peer, hello, { ...link.greeting(), direct: link.direct, tag: this.tag })
+    if (link.direct) noticeSuccession(session.route)
   }
 
   /** The oldest goes. A flood from one sender pushes out its own handshakes before any other. */
@@ -102,6 +104,14 @@ export class Acceptor implements SessionOwner, LinkOwner {
     const error = failure("other", codedError("ERR_ZMTLS_TOO_MANY_HANDSHAKES", message))
     victim.end({ error, reset: ResetCause.unavailable })
   }
+}
+
+/**
+ * A direct connection has one client. If that has begun a new link, it has given up the old one,
+ * and the connection being up is no reason to wait for it any more.
+ */
+function noticeSuccession({ links }: Route): void {
+  if (links.size > 1) for (const link of links) link.startWaiting()
 }
 
 function keyOf(hello: Hello, peer: VerifiedPeer): string {

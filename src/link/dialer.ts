@@ -17,6 +17,9 @@ const LONGEST_BACKOFF = 2000
 /** A session that lasts this long clears the backoff, as does one that moved a message. */
 const SETTLED_AFTER = 1000
 const SCATTERED_AFTER = 3
+/** A resuming handshake that stalls leaves time for others before the link is forgotten. */
+const TRIES_PER_TIMEOUT = 6
+const LEAST_PATIENCE = 500
 
 export class Dialer implements SessionOwner, LinkOwner {
   link: Link
@@ -32,6 +35,7 @@ export class Dialer implements SessionOwner, LinkOwner {
   private attempts = 0
   private failures = 0
   private scatters = 0
+  private stalls = 0
   private progress = 0
   private redialDue = false
   private stopped = false
@@ -52,7 +56,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     const { host, route } = this
     this.retryAt = Infinity
     if (route === undefined || this.session !== undefined || this.stopped) return
-    if (this.redialDue) route.wire.redial()
+    // A connection that came to us is not ours to drop: libzmq would unbind the whole endpoint.
+    if (this.redialDue && route.wire.dialled) route.wire.redial()
     this.redialDue = false
     this.ours = undefined
     this.progress = this.moved()
@@ -65,6 +70,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     })
     const id = randomBytes(SESSION_ID_SIZE).toString("latin1")
     this.session = new LinkSession(host, this, route, [], id, tls, this.link.hello?.tag ?? 0)
+    if (this.link.state === "away") this.session.patience = this.patience()
     this.tables.add(this.session)
     this.session.framed.send()
   }
@@ -105,6 +111,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     if (error) return session.end({ error, say: true, final: true })
     link.direct = hello.direct === true
     this.refusal = undefined
+    this.absent = false
+    this.stalls = 0
     session.join(link, peer, hello, ours)
   }
 
@@ -117,6 +125,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     this.ticket = ending.error?.kind === "auth" ? undefined : session.framed.tls.ticket
 
     let { error } = ending
+    if (ending.timedOut && session.answered) this.stalls++
     if (ending.timedOut && !session.answered) {
       this.redialDue = true
       if (this.absent) error = undefined
@@ -162,6 +171,13 @@ export class Dialer implements SessionOwner, LinkOwner {
 
   private moved(): number {
     return this.link.outbox.acknowledged + this.link.received
+  }
+
+  /** It doubles, so that a slow `authorize` gets through in the end. */
+  private patience(): number {
+    const { resumeTimeout, idleTimeout } = this.host.settings
+    const share = Math.min(resumeTimeout, idleTimeout) / TRIES_PER_TIMEOUT
+    return Math.max(LEAST_PATIENCE, share) * 2 ** this.stalls
   }
 
   private backoff(): number {

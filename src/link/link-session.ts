@@ -47,6 +47,8 @@ export class LinkSession implements ItemSink {
   answered = false
   /** The bytes of an unfinished message that the switchboard has on its books. */
   booked = 0
+  /** How long a handshake that was answered may take before it is dropped without a word. */
+  patience = Infinity
   readonly framed: FramedSession
   readonly decoder = new Decoder(this)
   readonly openedAt: number
@@ -78,9 +80,16 @@ export class LinkSession implements ItemSink {
   }
 
   get deadline(): number {
+    return Math.min(this.probes.dueAt, this.pings?.dueAt ?? Math.min(this.timeoutAt, this.retryAt))
+  }
+
+  private get timeoutAt(): number {
     const { handshakeInterval } = this.host.settings
-    const limit = handshakeInterval > 0 ? this.openedAt + handshakeInterval : Infinity
-    return Math.min(this.probes.dueAt, this.pings?.dueAt ?? limit)
+    return handshakeInterval > 0 ? this.openedAt + handshakeInterval : Infinity
+  }
+
+  private get retryAt(): number {
+    return this.answered ? this.openedAt + this.patience : Infinity
   }
 
   cameBy(route: Route, envelope: readonly Buffer[]): boolean {
@@ -90,7 +99,7 @@ export class LinkSession implements ItemSink {
   handleFrame(header: Header, frame: Buffer): void {
     const { framed } = this
     if (header.kind === FrameKind.reset) return this.end({ byPeer: true, reset: header.counter })
-    const unseen = framed.unseen
+    const { unseen, hasRoom } = framed
     const place = framed.handleHeader(header, frame.length > HEADER_SIZE)
     if (place === "gap") return this.end({})
     if (place === "repeat") return
@@ -101,11 +110,14 @@ export class LinkSession implements ItemSink {
     if (this.ended) return
     const { link } = this
     if (link === undefined) {
+      // The peer has sent all it has, and half a record is left: its length was damaged.
+      if (frame.length === HEADER_SIZE && framed.tls.plaintextBound(0) > 0) return this.end({})
       framed.send()
     } else {
       // An acknowledgement alone waits for a message that it can ride on.
       const { outbox } = link
-      if (this.replyDue || outbox.waiting + outbox.unwritten + framed.tls.pending > 0) link.flush()
+      const backlog = outbox.waiting + outbox.unwritten + framed.tls.pending
+      if (this.replyDue || backlog > 0 || !hasRoom) link.flush()
       this.replyDue = false
       this.host.linkChanged(link)
     }
@@ -134,9 +146,11 @@ export class LinkSession implements ItemSink {
       this.framed.probe()
       this.probes.repeat(now, this.host.settings.pingInterval)
       if (!this.answered && this.probes.count > 1) this.route.onSilence?.()
+      if (!this.answered && now >= this.openedAt + this.patience) this.route.onDoubt?.()
     }
     if (this.link && this.pings) this.checkPeer(now, this.link, this.pings)
-    else if (now >= this.deadline) this.end({ error: this.timeout(), timedOut: true })
+    else if (now >= this.timeoutAt) this.end({ error: this.timeout(), timedOut: true })
+    else if (now >= this.retryAt) this.end({ timedOut: true })
   }
 
   say(hello: Hello): void {
@@ -241,10 +255,11 @@ export class LinkSession implements ItemSink {
       link.ping()
     } else if (verdict === "stuck") {
       this.end({})
-    } else if (verdict === "silent" && !link.direct) {
-      link.doubtful = true
+    } else if (verdict === "silent") {
+      if (!link.direct) link.doubtful = true
       // The link is then overdue, and is forgotten.
-      if (now - link.heardAt >= this.host.settings.idleTimeout) this.end({})
+      if (!link.direct && now - link.heardAt >= this.host.settings.idleTimeout) this.end({})
+      else this.route.onDoubt?.()
     }
   }
 

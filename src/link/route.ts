@@ -22,6 +22,8 @@ export class Route {
   dialer?: Dialer
   /** Called while a client's first frame gets no answer, so that the socket can find out why. */
   onSilence?: () => void
+  /** Called while a ping gets no answer. The peer may be busy, or the connection of no more use. */
+  onDoubt?: () => void
 
   constructor(
     readonly wire: Wire,

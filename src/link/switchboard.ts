@@ -173,6 +173,9 @@ export class Switchboard {
     route.wire.send([], announcement.frame)
     announcement.dueAt = this.host.now() + this.host.settings.pingInterval
     this.host.wakeAt(announcement.dueAt)
+    // A client that binds cannot make the connection anew, however long it has tried to resume.
+    const [link] = route.links
+    if (link?.direct && link.state === "away") route.onDoubt?.()
   }
 
   private handleAnnounce(route: Route, header: Header): void {

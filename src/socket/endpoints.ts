@@ -5,12 +5,13 @@ import { checkAddress, defaultServername } from "../carrier/endpoint"
 import { inspect } from "../carrier/inspect"
 import { notAFrame } from "../codec/frame"
 import type { Role } from "../credentials/options"
-import { codedError, errnoError } from "../errors"
+import { codedError, errnoError, isCodedError } from "../errors"
 import { failure } from "../link/host"
 import type { Link } from "../link/link"
 import type { LinkSession } from "../link/link-session"
 import { Route } from "../link/route"
 import type { Engine } from "./engine"
+import { SecondOpinion } from "./second-opinion"
 
 /** In libzmq a second connect to the same address does nothing for these. */
 const CONNECT_ONCE = new Set(["DEALER", "SUB", "PUB", "REQ"])
@@ -21,6 +22,7 @@ export class Endpoints implements CarrierListener {
   private readonly dialled = new Map<string, Connection[]>()
   /** Routes that were disconnected and still deliver what was sent. */
   private readonly leaving = new WeakSet<Route>()
+  private readonly doubts = new Map<Connection, SecondOpinion>()
   private bound = 0
   private boundRole: Role = "server"
 
@@ -113,7 +115,12 @@ export class Endpoints implements CarrierListener {
     return route !== undefined && this.leaving.has(route)
   }
 
+  close(): void {
+    for (const connection of this.doubts.keys()) this.dropDoubt(connection)
+  }
+
   handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
+    if (this.doubts.size > 0) this.doubts.get(connection)?.handleFrame(frame)
     this.engine.board.handleFrame(this.routeOf(connection), envelope, frame)
   }
 
@@ -123,6 +130,7 @@ export class Endpoints implements CarrierListener {
 
   handleDown(connection: Connection, dead: boolean): void {
     const route = this.routes.get(connection)
+    this.dropDoubt(connection)
     if (!connection.dialled) this.routes.delete(connection)
     if (route) this.engine.board.handleDown(route, dead)
   }
@@ -136,6 +144,9 @@ export class Endpoints implements CarrierListener {
     servername ??= this.engine.credentials.servername ?? defaultServername(address)
     const route = new Route(connection, role, servername)
     if (role === "client" && connection.dialled) route.onSilence = this.inspector(connection, route)
+    if (connection.dialled && address.startsWith("tcp://")) {
+      route.onDoubt = () => this.doubt(connection, route)
+    }
     this.routes.set(connection, route)
     return route
   }
@@ -144,7 +155,38 @@ export class Endpoints implements CarrierListener {
     const reason = codedError("ERR_ZMTLS_CLOSED", `we disconnected from ${connection.address}`)
     this.engine.board.disconnect(route, reason)
     this.routes.delete(connection)
+    this.dropDoubt(connection)
     this.carrier.disconnect(connection)
+  }
+
+  /** Makes the connection anew if it, and not the peer, is what does not answer. */
+  private doubt(connection: Connection, route: Route): void {
+    if (route.dialer?.absent || this.engine.settings.reconnectInterval < 0) return
+    const [first] = route.links
+    if (route.role === "server" && !first?.direct) {
+      // A stock proxy would take a second connection for a second server. But that all its clients
+      // are silent at once is evidence enough, and a needless redial costs them only a handshake.
+      for (const link of route.links) if (!link.doubtful) return
+      return this.handleDown(connection, true)
+    }
+    const conclude = (useless: boolean): void =>
+      useless ? this.handleDown(connection, true) : this.dropDoubt(connection)
+    const { pingInterval } = this.engine.settings
+    try {
+      const opinion =
+        this.doubts.get(connection) ??
+        new SecondOpinion(this.carrier, connection, pingInterval, conclude)
+      this.doubts.set(connection, opinion)
+      opinion.ask()
+    } catch (error) {
+      // Out of sockets or descriptors. The next ping raises the doubt again.
+      if (!isCodedError(error)) throw error
+    }
+  }
+
+  private dropDoubt(connection: Connection): void {
+    this.doubts.get(connection)?.close()
+    this.doubts.delete(connection)
   }
 
   /** Asks once for each silent session, and again for as long as nothing listens. */

@@ -195,6 +195,7 @@ export class Engine implements Host {
     this.outgoing.abandonOrphans(closedReason())
     this.alarm.stop()
     this.identity.close()
+    this.endpoints.close()
     this.carrier.close()
     unwatchExit(this)
   }

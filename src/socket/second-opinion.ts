@@ -1,0 +1,89 @@
+// Tells a useless connection from a busy peer.
+//
+// A connection can stay up and carry nothing: a firewall has forgotten it, or a damaged length makes
+// libzmq wait for bytes that never come. From here that looks just like a peer whose event loop is
+// blocked, which must be left alone. So the same question goes over that connection and over a new
+// one. A busy peer answers neither, and later both.
+
+import { randomBytes } from "node:crypto"
+import { Carrier, type Connection } from "../carrier/carrier"
+import { Alarm, now } from "../carrier/clock"
+import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "../codec/frame"
+
+/** The least time that the old connection gets to catch up with the new one. */
+const LEAST_GRACE = 500
+/** Doubts are raised once in each `pingInterval`. When this many stay out, they are over. */
+const INTERVALS_KEPT = 3
+
+export class SecondOpinion {
+  /** Of no session, so that whoever holds the sessions answers with a reset. */
+  private readonly id = randomBytes(SESSION_ID_SIZE).toString("latin1")
+  private readonly carrier: Carrier
+  private readonly second: Connection
+  private readonly alarm = new Alarm(() => this.ring())
+  private answered = false
+  private dueAt = Infinity
+
+  /** `conclude` is called once, unless `close` comes first. */
+  constructor(
+    main: Carrier,
+    private readonly first: Connection,
+    private readonly interval: number,
+    private readonly conclude: (useless: boolean) => void,
+  ) {
+    const ignore = (): void => {}
+    const handleFrame = (_: unknown, __: unknown, frame: Buffer): void => {
+      if (this.answered || !this.isAnswer(frame)) return
+      this.answered = true
+      // A hop may have dropped the earlier questions.
+      first.send([], this.question())
+      this.setDue(Math.max(LEAST_GRACE, interval))
+    }
+    const listener = { handleFrame, handleJunk: ignore, handleDown: ignore }
+    this.carrier = new Carrier(listener, main.socket.context)
+    try {
+      const { ipv6, socksProxy } = main.socket
+      Object.assign(this.carrier.socket, socksProxy ? { ipv6, socksProxy } : { ipv6 })
+      this.second = this.carrier.connect(first.address)
+    } catch (error) {
+      this.carrier.close()
+      throw error
+    }
+  }
+
+  ask(): void {
+    if (this.answered) return
+    this.first.send([], this.question())
+    this.second.send([], this.question())
+    this.setDue(Math.max(LEAST_GRACE, INTERVALS_KEPT * this.interval))
+  }
+
+  /** A frame came over the first connection. */
+  handleFrame(frame: Buffer): void {
+    if (this.isAnswer(frame)) this.conclude(false)
+  }
+
+  close(): void {
+    this.alarm.stop()
+    this.carrier.close()
+  }
+
+  private question(): Buffer {
+    return bareFrame(FrameKind.probe, this.id)
+  }
+
+  private isAnswer(frame: Buffer): boolean {
+    const header = frame.length === HEADER_SIZE ? readHeader(frame) : undefined
+    return header !== undefined && !(header instanceof Error) && header.session === this.id
+  }
+
+  private setDue(delay: number): void {
+    this.alarm.set((this.dueAt = now() + delay))
+  }
+
+  private ring(): number {
+    if (now() < this.dueAt) return this.dueAt
+    this.conclude(this.answered)
+    return Infinity
+  }
+}

@@ -36,7 +36,9 @@ export class Flushes {
     if (this.waiting.size === 0) return
     for (const flush of this.waiting) {
       const mark = flush.marks.get(link)
-      if (mark !== undefined && link.outbox.acknowledged >= mark) flush.marks.delete(link)
+      // `conflate` can take messages out again, and leave the total below the mark.
+      const { acknowledged, total } = link.outbox
+      if (mark !== undefined && acknowledged >= Math.min(mark, total)) flush.marks.delete(link)
       this.settle(flush)
     }
   }

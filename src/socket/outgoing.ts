@@ -92,6 +92,8 @@ export class Outgoing implements Port {
     if (balancer && this.settings.redeliver && !this.engine.finished) {
       this.engine.counts.resends += sent.length
       for (const packed of [...sent, ...unsent]) this.orphans.push({ packed, from: link })
+      // First, or a flush would miss the loss of one that is too large for its next peer.
+      this.flushes.handleMove(link)
       this.placeOrphans()
     } else if (successor && (balancer || successor.alias)) {
       for (const packed of unsent) this.move(packed, successor)

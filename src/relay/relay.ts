@@ -16,8 +16,10 @@ import { type Server, Servers } from "./servers"
 
 export interface RelayOptions {
   context?: Context
-  /** Past this many, the session that has been quiet longest is reset. Default: 262,144. */
+  /** Past this many, an old session is reset for each new one. Default: 262,144. */
   maxSessions?: number
+  /** How long a server is waited for before its clients go to another, in ms. Default: 2,000. */
+  serverTimeout?: number
 }
 
 /** One side of a relay. */
@@ -31,6 +33,8 @@ interface Circuit {
   readonly client: Connection
   readonly envelope: readonly Buffer[]
   readonly server: Server
+  /** The client has no link with that server, which has not answered yet. Any other would do. */
+  movable: boolean
 }
 
 /**
@@ -49,21 +53,26 @@ export class Relay {
   readonly #front: Carrier
   readonly #back: Carrier
   readonly #maxSessions: number
+  readonly #serverTimeout: number
   /** By session id, the one that has been quiet longest first. */
   readonly #circuits = new Map<string, Circuit>()
   readonly #byClient = new Map<Connection, Set<string>>()
   #servers?: Servers
   #running?: { promise: Promise<void>; finish(): void }
 
-  constructor({ context, maxSessions = 262_144, ...others }: RelayOptions = {}) {
+  constructor(options: RelayOptions = {}) {
+    const { context, maxSessions = 262_144, serverTimeout = 2000, ...others } = options
     const [unknown] = Object.keys(others)
-    if (unknown !== undefined || !Number.isInteger(maxSessions) || maxSessions < 1) {
-      const message = unknown
-        ? `unknown option ${quote(unknown)}: a Relay takes context and maxSessions`
-        : `maxSessions must be a whole number from 1, got ${maxSessions}`
-      throw codedError("ERR_ZMTLS_INVALID_OPTION", message)
+    if (unknown !== undefined) {
+      const known = "context, maxSessions and serverTimeout"
+      throw invalid(`unknown option ${quote(unknown)}: a Relay takes ${known}`)
+    }
+    for (const [name, value] of Object.entries({ maxSessions, serverTimeout })) {
+      if (Number.isInteger(value) && value >= 1) continue
+      throw invalid(`${name} must be a whole number from 1, got ${value}`)
     }
     this.#maxSessions = maxSessions
+    this.#serverTimeout = serverTimeout
     const handleJunk = (): void => {}
     this.#front = new Carrier(
       {
@@ -76,7 +85,7 @@ export class Relay {
     this.#back = new Carrier(
       {
         handleJunk,
-        handleFrame: (connection, _, frame) => this.#fromServer(connection, frame),
+        handleFrame: (connection, envelope, frame) => this.#fromServer(connection, envelope, frame),
         handleDown: (connection) => this.#serverDown(connection),
       },
       context,
@@ -109,7 +118,7 @@ export class Relay {
 
   /** The grace for missing servers runs from the first frame, when the relay is surely reachable. */
   get #known(): Servers {
-    return (this.#servers ??= new Servers(now()))
+    return (this.#servers ??= new Servers(now(), this.#serverTimeout))
   }
 
   #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
@@ -120,26 +129,42 @@ export class Relay {
     if (circuit === undefined && kind === FrameKind.open) {
       const server = this.#known.choose(header.seen, now())
       if (server === undefined) return client.send(envelope, reset(session, ResetCause.unavailable))
-      circuit = this.#open(session, { client, envelope, server })
+      server.owingSince ??= now()
+      const movable = header.seen !== server.tag
+      circuit = this.#open(session, { client, envelope, server, movable })
     }
     if (circuit?.client !== client || !sameEnvelope(circuit.envelope, envelope)) {
       if (kind !== FrameKind.reset) client.send(envelope, reset(session, ResetCause.ended))
       return
     }
+    if (kind === FrameKind.probe && this.#hasBetter(circuit)) return this.#resetAll([session])
     circuit.server.connection.send(hopsOf(circuit), frame)
     this.#circuits.delete(session)
     if (kind === FrameKind.reset) this.#forget(session, circuit)
     else this.#circuits.set(session, circuit)
   }
 
-  #fromServer(connection: Connection, frame: Buffer): void {
+  #hasBetter({ movable, server }: Circuit): boolean {
+    if (!movable || !this.#known.isMute(server, now())) return false
+    const other = this.#known.choose(0, now())
+    return other !== undefined && !this.#known.isMute(other, now())
+  }
+
+  #fromServer(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
     const header = readHeader(frame)
     if (header instanceof Error) return
-    if (header.kind === FrameKind.announce) return this.#known.add(connection, announcedTag(header))
-    const circuit = this.#circuits.get(header.session)
-    if (circuit?.server.connection !== connection) return
+    const { kind, session } = header
+    const server = this.#known.at(connection)
+    if (server) server.owingSince = undefined
+    if (kind === FrameKind.announce) return this.#known.add(connection, announcedTag(header))
+    const circuit = this.#circuits.get(session)
+    if (circuit === undefined || circuit.server !== server) {
+      if (kind !== FrameKind.reset) connection.send(envelope, reset(session, ResetCause.ended))
+      return
+    }
+    circuit.movable = false
     circuit.client.send(circuit.envelope, frame)
-    if (header.kind === FrameKind.reset) this.#forget(header.session, circuit)
+    if (kind === FrameKind.reset) this.#forget(session, circuit)
   }
 
   #serverDown(connection: Connection): void {
@@ -178,6 +203,10 @@ export class Relay {
     const own = this.#byClient.get(client)
     if (own?.delete(session) && own.size === 0) this.#byClient.delete(client)
   }
+}
+
+function invalid(message: string): Error {
+  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
 }
 
 function endOf(carrier: Carrier): RelayEnd {

@@ -6,13 +6,10 @@ export interface Server {
   readonly connection: Connection
   readonly tag: number
   readonly sessions: Set<string>
+  /** When it was given a new session, if it has sent nothing since. */
+  owingSince?: number
 }
 
-/**
- * How long a client that asks for a certain server is kept waiting for it, after that server's
- * connection broke or the relay started. Sent to another, it would lose what is unacknowledged.
- */
-const GRACE = 2000
 const MAX_SERVERS = 4096
 
 export class Servers {
@@ -22,8 +19,16 @@ export class Servers {
   private readonly missed = new Map<number, number>()
   private readonly graceEnds: number
 
-  constructor(startedAt: number) {
-    this.graceEnds = startedAt + GRACE
+  /**
+   * `grace` is how long a client that asks for a certain server is kept waiting for it, after that
+   * server's connection broke or the relay started. Sent to another, it would lose what is
+   * unacknowledged.
+   */
+  constructor(
+    startedAt: number,
+    private readonly grace: number,
+  ) {
+    this.graceEnds = startedAt + grace
   }
 
   at(connection: Connection): Server | undefined {
@@ -31,11 +36,13 @@ export class Servers {
   }
 
   add(connection: Connection, tag: number): void {
-    if (this.byConnection.has(connection) || this.byConnection.size >= MAX_SERVERS) return
-    const server = { connection, tag, sessions: new Set<string>() }
+    const known = this.byConnection.get(connection)
+    if (known ? this.byTag.has(known.tag) : this.byConnection.size >= MAX_SERVERS) return
+    // One that is known has lost its tag to a later connection of the same server, now gone.
+    const server = known ?? { connection, tag, sessions: new Set<string>() }
     this.byConnection.set(connection, server)
-    this.byTag.set(tag, server)
-    this.missed.delete(tag)
+    this.byTag.set(server.tag, server)
+    this.missed.delete(server.tag)
   }
 
   remove(server: Server, now: number): void {
@@ -46,19 +53,26 @@ export class Servers {
       if (until > now && this.missed.size < MAX_SERVERS) break
       this.missed.delete(tag)
     }
-    this.missed.set(server.tag, now + GRACE)
+    this.missed.set(server.tag, now + this.grace)
   }
 
-  /** The server with the tag `wanted`, or else the one with the fewest sessions. */
+  /** Its connection is up, but it hangs or its machine is gone. Few sessions stay on such a one. */
+  isMute(server: Server, now: number): boolean {
+    return now - (server.owingSince ?? now) > this.grace
+  }
+
+  /** The server with the tag `wanted`, or else the one with the fewest sessions that answers. */
   choose(wanted: number, now: number): Server | undefined {
     if (wanted !== 0) {
       const server = this.byTag.get(wanted)
       if (server || now < (this.missed.get(wanted) ?? this.graceEnds)) return server
     }
     let best: Server | undefined
+    let mute: Server | undefined
     for (const server of this.byTag.values()) {
-      if (best === undefined || server.sessions.size < best.sessions.size) best = server
+      if (this.isMute(server, now)) mute = server
+      else if (best === undefined || server.sessions.size < best.sessions.size) best = server
     }
-    return best
+    return best ?? mute
   }
 }

@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto"
+import { isIPv6, SocketAddress } from "node:net"
 import { pinOf } from "../credentials/pin.js"
 
 export interface CertificateFacts {
@@ -27,5 +28,7 @@ export function factsOf(certificate: X509Certificate): CertificateFacts {
 }
 
 export function bareName(name: string): string {
-  return name.replace(/^(DNS|IP Address):/, "")
+  const address = name.replace(/^(DNS|IP Address):/, "")
+  // OpenSSL spells ::1 as 0:0:0:0:0:0:0:1.
+  return isIPv6(address) ? new SocketAddress({ address, family: "ipv6" }).address : address
 }

@@ -1,15 +1,16 @@
+import { context } from "zeromq"
 import { type CodedError, isCodedError, quote } from "../errors.js"
 import { probe } from "../socket/probe.js"
 import { bareName, type CertificateFacts, factsOf } from "./certificate-facts.js"
 import { type Command, Exit, parseFlags, USAGE, usageError, wholeNumber } from "./command.js"
-import { checkEndpoint } from "./endpoints.js"
+import { checkEndpoint, isIPv6 } from "./endpoints.js"
 import { complain, table, withFlags } from "./output.js"
 import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags.js"
 
 const help = `Usage: zeromq-tls probe ENDPOINT [flags]
 
 Shakes hands with the server at ENDPOINT and shows who it is, or exactly why the
-handshake failed. It takes no message, so it is safe on a server in use.
+handshake failed. It takes no message, so it is safe on a zeromq-tls server in use.
 
   zeromq-tls probe tcp://db.internal:5556 --ca certs/ca.pem
 
@@ -79,6 +80,7 @@ async function run(args: string[]): Promise<number> {
   if (positionals.length === 0) throw usageError("ENDPOINT is missing")
   const endpoint = checkEndpoint(positionals[0], "connect")
   const timeout = wholeNumber("--timeout", values.timeout ?? "5000", DAY)
+  context.ipv6 = isIPv6(endpoint)
 
   try {
     const tls = tlsOptions(values)

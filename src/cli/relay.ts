@@ -1,6 +1,6 @@
-import { Relay } from "../index.js"
+import { Context, Relay } from "../index.js"
 import { type Command, Exit, parseFlags, usageError } from "./command.js"
-import { bind, checkEndpoint } from "./endpoints.js"
+import { bind, checkEndpoint, isIPv6 } from "./endpoints.js"
 import { serve } from "./service.js"
 
 const help = `Usage: zeromq-tls relay --front ENDPOINT --back ENDPOINT
@@ -27,7 +27,7 @@ async function run(args: string[]): Promise<number> {
     return endpoints
   })
 
-  const relay = new Relay()
+  const relay = new Relay({ context: new Context({ ipv6: [...front, ...back].some(isIPv6) }) })
   for (const endpoint of front) await bind("front", relay.frontEnd, endpoint)
   for (const endpoint of back) await bind("back", relay.backEnd, endpoint)
   await serve(relay)

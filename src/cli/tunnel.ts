@@ -75,15 +75,9 @@ async function attach(
   socket: plain.Socket | secure.Socket,
   to: Endpoints,
 ): Promise<void> {
-  for (const [open, endpoints] of [
-    [bind, to.bind],
-    [connect, to.connect],
-  ] as const) {
-    for (const endpoint of endpoints) {
-      socket.ipv6 = isIPv6(endpoint)
-      await open(side, socket, endpoint)
-    }
-  }
+  socket.ipv6 = [...to.bind, ...to.connect].some(isIPv6)
+  for (const endpoint of to.bind) await bind(side, socket, endpoint)
+  for (const endpoint of to.connect) await connect(side, socket, endpoint)
 }
 
 function endpointsOf(side: "plain" | "tls", values: Values<typeof FLAGS>): Endpoints {

@@ -17,7 +17,7 @@ t.test("it shows the chain, names, expiry, pin, cipher and socket type", async (
   const { status, stdout, stderr } = await probe(t, router, ...client.flags)
   t.strictSame({ status, stderr }, { status: 0, stderr: "" })
   t.match(stdout, /is verified\n +socket type +ROUTER\n +cipher +TLS_/)
-  for (const text of ['"localhost", "127.0.0.1"', notAfter, server.pin, issuer.pin]) {
+  for (const text of ['"localhost", "127.0.0.1", "::1"', notAfter, server.pin, issuer.pin]) {
     t.match(stdout, text)
   }
 

@@ -1,3 +1,4 @@
+const { networkInterfaces } = require("node:os")
 const t = require("tap")
 const plain = require("zeromq")
 const { Reply, Request } = require("../../dist/index.js")
@@ -31,6 +32,18 @@ t.test("a tunnel with --role server puts a plain server behind the relay", async
   const ends = ["--plain-connect", reply.lastEndpoint, "--tls-connect", endpoints.back]
   await serve(t, ["tunnel", "rep", ...ends, "--role", "server", ...server.flags])
   await ask(t, endpoints.front, reply)
+})
+
+const addresses = Object.values(networkInterfaces()).flat()
+const skip = !addresses.some(({ address }) => address === "::1") && "this machine has no IPv6"
+
+t.test("relay, tunnel and probe take IPv6 endpoints", { skip }, async (t) => {
+  const any = "tcp://[::1]:*"
+  const { endpoints } = await serve(t, ["relay", "--front", any, "--back", any])
+  const ends = ["--plain-bind", any, "--plain-bind", ANY_PORT, "--tls-connect", endpoints.back]
+  const { stop } = await serve(t, ["tunnel", "rep", ...ends, "--role", "server", ...server.flags])
+  t.match(await run(t, ["probe", endpoints.front, ...client.flags]), { stdout: server.pin })
+  t.has(await stop("SIGTERM"), { status: 0, stderr: "" })
 })
 
 t.test("a missing or busy endpoint is named", async (t) => {

@@ -16,7 +16,7 @@ handshake failed. It takes no message, so it is safe on a zeromq-tls server in u
 
 Flags:
   --json         print the result, or the failure, as JSON
-  --timeout MS   how long to wait for an answer (default: 5000)
+  --timeout MS   how long to wait for an answer (default: 10000)
 
 ${TLS_HELP}
 
@@ -79,7 +79,7 @@ async function run(args: string[]): Promise<number> {
   const { values, positionals } = parseFlags(args, FLAGS, 1)
   if (positionals.length === 0) throw usageError("ENDPOINT is missing")
   const endpoint = checkEndpoint(positionals[0], "connect")
-  const timeout = wholeNumber("--timeout", values.timeout ?? "5000", DAY)
+  const timeout = wholeNumber("--timeout", values.timeout ?? "10000", DAY)
   context.ipv6 = isIPv6(endpoint)
 
   try {

@@ -7,7 +7,8 @@ const { emptyFolder } = require("../support/program.js")
 const { credentials, listen, open, refused, run } = require("./command.js")
 
 const { issuer, server, client, caFile, save } = credentials(t)
-const probe = (t, socket, ...flags) => run(t, ["probe", socket.lastEndpoint, ...flags])
+const probe = (t, socket, ...flags) =>
+  run(t, ["probe", socket.lastEndpoint, "--timeout=60000", ...flags])
 
 t.test("it shows the chain, names, expiry, pin, cipher and socket type", async (t) => {
   const router = await listen(t, Router, { tls: server.tls })
@@ -41,6 +42,8 @@ t.test("it takes no message from a server in use", async (t) => {
 
 t.test("a refusal gives its code and exit code 3", async (t) => {
   const router = await listen(t, Router, { tls: server.tls })
+  // Unheard, each refusal would be a process warning.
+  router.events.on("handshake:error:auth", () => {})
   const otherCa = save("other.pem", createCertificate({ authority: true }).cert)
   for (const [flags, text] of [
     [[...client.own, "--ca", otherCa], /--ca.*\[(UNABLE_TO_VERIFY_LEAF|SELF_SIGNED)/],

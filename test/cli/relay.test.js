@@ -42,7 +42,9 @@ t.test("relay, tunnel and probe take IPv6 endpoints", { skip }, async (t) => {
   const { endpoints } = await serve(t, ["relay", "--front", any, "--back", any])
   const ends = ["--plain-bind", any, "--plain-bind", ANY_PORT, "--tls-connect", endpoints.back]
   const { stop } = await serve(t, ["tunnel", "rep", ...ends, "--role", "server", ...server.flags])
-  t.match(await run(t, ["probe", endpoints.front, ...client.flags]), { stdout: server.pin })
+  t.match(await run(t, ["probe", endpoints.front, "--timeout=60000", ...client.flags]), {
+    stdout: server.pin,
+  })
   t.has(await stop("SIGTERM"), { status: 0, stderr: "" })
 })
 

@@ -292,7 +292,11 @@ compare(
     const [publisher, stalled] = await z.couple("Publisher", "Subscriber", ...sizes)
     stalled.subscribe()
     await z.until(async () => (await publisher.send("probe"), stalled.readable))
-    await z.write(publisher, ...Array(FLOOD).fill(BULK), "last")
+    const half = Array(FLOOD / 2).fill(BULK)
+    await z.write(publisher, ...half)
+    // Whatever room the connection had is used up by now, so the second half meets a full queue.
+    await z.settle()
+    await z.write(publisher, ...half, "last")
     const kept = (await z.before("last", stalled)).filter(([part]) => part !== "probe")
     z.note("lost some", kept.length < FLOOD)
   },

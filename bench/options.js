@@ -1,0 +1,78 @@
+// The command line of run.js.
+const { parseArgs } = require("node:util")
+const { CONTENDERS } = require("./contenders")
+const { ROWS } = require("./rows")
+
+const GROUPS = [...new Set(ROWS.map((row) => row.group))]
+const idsOf = (group) => ROWS.filter((row) => row.group === group).map((row) => row.id)
+
+const USAGE = `Usage: npm run bench -- [options]
+
+  --all                every group, not only the targets
+  --group a,b          these groups
+  --row a,b            these rows
+  --contender a,b      only these of ${Object.keys(CONTENDERS).join(", ")}
+  --runs N             runs of each contender (default: 5 for targets, fewer for the rest)
+  --duration SECONDS   of a timed batch (default: 0.5)
+  --warmup SECONDS     before it (default: 0.25)
+  --node-flag=FLAG     for the measured processes, such as --node-flag=--cpu-prof; repeatable
+  --json               print JSON in place of the tables
+  --out FILE           also write the JSON to a file
+
+Groups and their rows:
+${GROUPS.map((group) => `  ${group.padEnd(9)}${idsOf(group).join(" ")}`).join("\n")}`
+
+const list = { type: "string", multiple: true }
+const FLAGS = {
+  all: { type: "boolean" },
+  group: list,
+  row: list,
+  contender: list,
+  runs: { type: "string" },
+  duration: { type: "string", default: "0.5" },
+  warmup: { type: "string", default: "0.25" },
+  "node-flag": { ...list, default: [] },
+  json: { type: "boolean" },
+  out: { type: "string" },
+  help: { type: "boolean", short: "h" },
+}
+
+function readOptions(args) {
+  const { values } = parseArgs({ args, options: FLAGS })
+
+  function names(flag, known) {
+    const given = values[flag]?.flatMap((text) => text.split(","))
+    const unknown = given?.find((name) => !known.includes(name))
+    if (unknown === undefined) return given
+    throw new Error(`unknown ${flag} "${unknown}": expected one of ${known.join(", ")}`)
+  }
+
+  function number(flag, expected, valid) {
+    if (values[flag] === undefined) return undefined
+    const value = Number(values[flag])
+    if (value > 0 && valid(value)) return value
+    throw new Error(`--${flag} must be ${expected}, got "${values[flag]}"`)
+  }
+  const seconds = (flag) => number(flag, "above 0 and at most 600 seconds", (n) => n <= 600)
+
+  const ids = names("row", GROUPS.flatMap(idsOf))
+  const groups = names("group", GROUPS) ?? (ids ? [] : ["targets"])
+  const contenders = names("contender", Object.keys(CONTENDERS))
+  const runs = number("runs", "a whole number from 1", Number.isInteger)
+  const rows = ROWS.filter(
+    (row) => values.all || groups.includes(row.group) || ids?.includes(row.id),
+  )
+    .map((row) => ({
+      ...row,
+      runs: runs ?? row.runs,
+      contenders: row.contenders.filter((name) => contenders?.includes(name) ?? true),
+    }))
+    .filter((row) => row.contenders.length > 0)
+  if (rows.length === 0) throw new Error("none of these contenders takes part in these rows")
+
+  const timing = { duration: seconds("duration"), warmup: seconds("warmup") }
+  const { help, json, out } = values
+  return { rows, timing, nodeFlags: values["node-flag"], help, json, out }
+}
+
+module.exports = { readOptions, USAGE }

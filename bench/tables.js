@@ -1,0 +1,164 @@
+// Results as Markdown, padded so that it reads well in a terminal too.
+const { CONTENDERS } = require("./contenders")
+const { METRICS, size, times } = require("./units")
+const verdicts = require("./verdicts")
+
+const { summary, judge, tenfoldCost, levelling } = verdicts
+const TITLES = {
+  targets: "Beside the others",
+  peers: "Round trips with 1 to 1,000 clients at once",
+  hops: "Through a broker",
+  layers: "The codec and the session alone",
+  chunks: "64 KiB messages by chunkSize",
+}
+
+const nameOf = (contender) => CONTENDERS[contender].label
+const yesNo = (met) => (met ? "yes" : "NO")
+
+function table(title, head, lines) {
+  if (lines.length === 0) return []
+  const used = head.map((_, i) => i).filter((i) => lines.some((line) => line[i]))
+  const widths = used.map((i) => Math.max(3, ...[head, ...lines].map((l) => (l[i] ?? "").length)))
+  const write = (cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`
+  const [top, ...rest] = [head, ...lines].map((line) => write(used.map((i) => line[i] ?? "")))
+  const rule = write(widths.map((width) => "-".repeat(width)))
+  return [`### ${title}\n\n${[top, rule, ...rest].join("\n")}`]
+}
+
+function figure(row, contender, metric = row.metric) {
+  const found = summary(row, contender, metric)
+  return found ? METRICS[metric].format(found.median) : ""
+}
+
+function spread(row, contender) {
+  const found = summary(row, contender)
+  if (!found || row.samples[contender].length < 2) return ""
+  const percent = (value) => Math.abs((value / found.median - 1) * 100).toFixed(0)
+  return `-${percent(found.least)}% +${percent(found.most)}%`
+}
+
+function details(title, rows) {
+  const head = ["Work", "Contender", "Median", "Spread", "p50", "p99", "CPU each", "Peak memory"]
+  const lines = rows.flatMap((row) =>
+    Object.keys(row.samples).map((contender, index) => [
+      index === 0 ? row.label : "",
+      nameOf(contender),
+      figure(row, contender) || "failed",
+      spread(row, contender),
+      row.metric === "p50" ? "" : figure(row, contender, "p50"),
+      ...["p99", "cpu", "peak"].map((metric) => figure(row, contender, metric)),
+    ]),
+  )
+  return table(title, head, lines)
+}
+
+function targetCells(row, target) {
+  if (!target) return ["", "", ""]
+  const { against, atLeast, atMost, excess } = target
+  const bound = atLeast ? `≥ ${atLeast}×` : atMost ? `≤ ${atMost}×` : `≤ ${size(excess)} above`
+  const wanted = `${bound} ${nameOf(against)}`
+  const verdict = judge(row, target)
+  if (!verdict) return [wanted, "not measured", ""]
+  return [wanted, (excess ? size : times)(verdict.value), yesNo(verdict.met)]
+}
+
+function targets(rows) {
+  const lines = rows.flatMap((row) =>
+    (row.reach ?? []).map((reach, index) => [
+      index === 0 ? row.label : "",
+      ...targetCells(row, reach),
+      ...targetCells(row, row.aim[index]),
+    ]),
+  )
+  return table("Targets", ["Work", "Reach", "Measured", "Met", "Aim", "Measured", "Met"], lines)
+}
+
+/** Every contender whose median beats ours, in the row's own metric or in the 99th percentile. */
+function losses(rows) {
+  const lines = rows.flatMap((row) =>
+    [row.metric, "p99"].flatMap((metric) => {
+      const ours = summary(row, "zeromq-tls", metric)?.median
+      if (ours === undefined) return []
+      const sign = METRICS[metric].moreIsBetter ? 1 : -1
+      const ahead = Object.keys(row.samples)
+        .filter(
+          (name) => name !== "relay" && sign * (summary(row, name, metric)?.median - ours) > 0,
+        )
+        .map((name) => `${nameOf(name)} ${figure(row, name, metric)}`)
+      if (ahead.length === 0) return []
+      const label = `${row.label}${row.hop ? ", through a broker" : ""}`
+      const work = metric === "p99" ? `${label}, p99` : label
+      return [[work, figure(row, "zeromq-tls", metric), ahead.join("; ")]]
+    }),
+  )
+  return table("Where zeromq-tls loses", ["Work", "zeromq-tls", "Ahead of it"], lines)
+}
+
+function scaling(rows) {
+  const lines = rows.flatMap((large) => {
+    const small = rows.find((row) => row.id === large.tenTimes)
+    if (!small) return []
+    const cells = ["time", "memory"].flatMap((metric) => {
+      const cost = tenfoldCost(small, large, metric)
+      if (!cost) return ["failed", "", ""]
+      const { format } = METRICS[metric]
+      return [`${format(cost.from)} → ${format(cost.to)}`, times(cost.value), yesNo(cost.met)]
+    })
+    return [[`${small.label} → ${large.label}`, ...cells]]
+  })
+  const limit = `≤ ${verdicts.MAX_TENFOLD_COST}×`
+  const head = ["Work", "Time", "Ratio", limit, "Memory", "Ratio", limit]
+  return table("Ten times the work", head, lines)
+}
+
+function memory(rows) {
+  const lines = rows.flatMap((row) =>
+    row.samples["zeromq-tls"].map(({ series }) => {
+      if (!series) return [row.label, "failed"]
+      const { start, half, end, level } = levelling(series)
+      const control = level ? "yes, so the test is BROKEN" : "no, as it must not"
+      const verdict = row.mustGrow ? control : yesNo(level)
+      return [row.label, ...[start, half, end, end - half].map(size), verdict]
+    }),
+  )
+  const head = ["Work", "Start", "Halfway", "End", "Late growth", "Levels off"]
+  return table("Memory under pressure", head, lines)
+}
+
+function failures(rows) {
+  const lines = rows.flatMap((row) =>
+    Object.entries(row.samples).flatMap(([contender, samples]) =>
+      samples.filter((s) => s.error).map(({ error }) => [row.id, nameOf(contender), error]),
+    ),
+  )
+  return table("Failed runs", ["Row", "Contender", "Error"], lines)
+}
+
+function describe({ machine, date, command, timing, rows }) {
+  const runs = [...new Set(rows.filter((row) => row.metric).map((row) => row.runs))]
+  return [
+    `- Measured on ${date.slice(0, 10)} with \`${command}\`.`,
+    `- ${machine.cpu}, ${machine.cores} cores, ${machine.memoryGiB} GiB, ${machine.system}.` +
+      ` Load average at the start: ${machine.load}.`,
+    `- ${Object.entries(machine.versions)
+      .map((entry) => entry.join(" "))
+      .join(", ")}.`,
+    `- Medians of ${runs.join(" or ") || 1} runs, timed for about ${timing.duration} s` +
+      ` after ${timing.warmup} s of warm-up.`,
+  ].join("\n")
+}
+
+function tables({ rows }) {
+  const inGroup = (group) => rows.filter((row) => row.group === group)
+  const scaled = scaling(rows)
+  return [
+    ...failures(rows),
+    ...targets(rows),
+    ...losses(rows),
+    ...Object.entries(TITLES).flatMap(([group, title]) => details(title, inGroup(group))),
+    ...(scaled.length > 0 ? scaled : details("Scaling", inGroup("scaling"))),
+    ...memory(inGroup("memory")),
+  ].join("\n\n")
+}
+
+module.exports = { describe, tables }

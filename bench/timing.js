@@ -1,0 +1,46 @@
+// Warm-up and timing, the same for every contender.
+
+/** Seconds on the system's monotonic clock, which all processes share. */
+const now = () => Number(process.hrtime.bigint()) / 1e9
+
+/**
+ * Runs ever larger batches until the warm-up is over, then times one that should last `duration`.
+ * `batch(count)` gives `{ seconds, operations }`, and whatever else belongs in the result.
+ */
+async function timeBatches(stage, { warmup, duration }, batch) {
+  const countFor = (target, count, seconds) => Math.ceil((count * target) / seconds)
+  const warm = now() + warmup
+  let count = 1
+  let { seconds } = await batch(count)
+  while (now() < warm) {
+    count = Math.min(count * 8, countFor(warmup / 3, count, seconds))
+    seconds = (await batch(count)).seconds
+  }
+  for (;;) {
+    count = countFor(duration, count, seconds)
+    const before = await stage.usage()
+    const { operations, ...result } = await batch(count)
+    const after = await stage.usage()
+    seconds = result.seconds
+    // A much shorter batch means that the code was still getting faster: that was warm-up too.
+    if (seconds < duration * 0.6) continue
+    return {
+      ...result,
+      operations,
+      rate: operations / seconds,
+      time: (seconds * 1e6) / operations,
+      cpu: (after.cpu - before.cpu) / operations,
+      peak: after.peak,
+    }
+  }
+}
+
+/** Of numbers in ascending order. */
+const percentile = (sorted, share) => sorted[Math.ceil(sorted.length * share) - 1]
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
+module.exports = { now, timeBatches, percentile, median }

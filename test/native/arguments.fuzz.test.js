@@ -156,14 +156,16 @@ t.test("a damaged stream never throws, and gives no plaintext but the true one",
   const damage = fc.tuple(fc.nat(3), fc.nat(), fc.integer({ min: 1, max: 255 }))
   checkProperty(t, 150, damage, ([target, position, mask]) => {
     const sides = [createSession("client", tls), createSession("server", tls)]
-    let delivered = ""
+    const delivered = ["", ""]
     for (let flight = 0; flight < 5; flight++) {
       const [from, to] = flight % 2 === 0 ? sides : sides.toReversed()
       const bytes = from.state === "open" ? encrypt(from, `${flight}`) : drain(from)
       if (flight === target) bytes[position % bytes.length] ^= mask
-      delivered += decrypt(to, bytes)
+      delivered[flight % 2] += decrypt(to, bytes)
     }
-    if (!/^(2(3?4?))?$/.test(delivered)) throw new Error(`delivered ${delivered}`)
+    // Each direction is a stream of its own: a record that was made longer stalls only one.
+    if (!"24".startsWith(delivered[0]) || !"3".startsWith(delivered[1]))
+      throw new Error(`delivered ${delivered}`)
     for (const { state, error } of sides) {
       if (state === "failed" && !/^[A-Z0-9_]+$/.test(error.code)) throw error
     }

@@ -1,5 +1,8 @@
 // Warm-up and timing, the same for every contender.
 
+/** Cold code can spend the whole warm-up on a few messages, which would make the timed batch tiny. */
+const WARMUP_BATCHES = 6
+
 /** Seconds on the system's monotonic clock, which all processes share. */
 const now = () => Number(process.hrtime.bigint()) / 1e9
 
@@ -9,10 +12,10 @@ const now = () => Number(process.hrtime.bigint()) / 1e9
  */
 async function timeBatches(stage, { warmup, duration }, batch) {
   const countFor = (target, count, seconds) => Math.ceil((count * target) / seconds)
-  const warm = now() + warmup
   let count = 1
   let { seconds } = await batch(count)
-  while (now() < warm) {
+  const warm = now() + warmup
+  for (let done = 0; done < WARMUP_BATCHES || now() < warm; done++) {
     count = Math.min(count * 8, countFor(warmup / 3, count, seconds))
     seconds = (await batch(count)).seconds
   }
@@ -22,8 +25,8 @@ async function timeBatches(stage, { warmup, duration }, batch) {
     const { operations, ...result } = await batch(count)
     const after = await stage.usage()
     seconds = result.seconds
-    // A much shorter batch means that the code was still getting faster: that was warm-up too.
-    if (seconds < duration * 0.6) continue
+    // A short batch means that the code was still getting faster: that was warm-up too.
+    if (seconds < duration * 0.75) continue
     return {
       ...result,
       operations,

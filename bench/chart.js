@@ -1,0 +1,119 @@
+// The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
+const { CONTENDERS } = require("./contenders")
+const { METRICS, size } = require("./units")
+const { summary } = require("./verdicts")
+
+const MARGIN = 20
+const COLUMNS = 3
+const PANEL = 300
+const GAP = 20
+const LINE = 21
+const BAR = { left: 88, width: 120, height: 13 }
+const WIDTH = 2 * MARGIN + COLUMNS * PANEL + (COLUMNS - 1) * GAP
+
+/** Light, then dark. The chart brings its own background, so it reads on any page. */
+const COLOURS = {
+  paper: ["#ffffff", "#0d1117"],
+  ink: ["#1f2328", "#e6edf3"],
+  note: ["#59636e", "#9198a1"],
+  ours: ["#0969da", "#4493f8"],
+  other: ["#b6bec8", "#4d5662"],
+}
+const DARK = Object.entries(COLOURS)
+  .map(([name, [, dark]]) => `.fill-${name}{fill:${dark}}.stroke-${name}{stroke:${dark}}`)
+  .join("")
+
+const escape = (words) => words.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`)
+const round = (number) => Number(number.toFixed(1))
+const paint = (how, colour) => `class="${how}-${colour}" ${how}="${COLOURS[colour][0]}"`
+
+const text = (x, y, words, colour, more = "") =>
+  `<text x="${round(x)}" y="${round(y)}" ${paint("fill", colour)} ${more}>${escape(words)}</text>`
+const line = (points, colour, width = 1) =>
+  `<polyline points="${points.map((point) => point.map(round)).join(" ")}" fill="none" ` +
+  `${paint("stroke", colour)} stroke-width="${width}"/>`
+const heading = (title, note) => [
+  text(0, 14, title, "ink", 'font-size="14" font-weight="bold"'),
+  text(0, 31, note, "note"),
+]
+
+function bars(row) {
+  const { format, moreIsBetter } = METRICS[row.metric]
+  const entries = Object.keys(row.samples).map((name) => [name, summary(row, name)])
+  const most = Math.max(1e-9, ...entries.map(([, found]) => found?.most ?? 0))
+  const x = (value) => BAR.left + (Math.max(0, value) / most) * BAR.width
+  const marks = entries.flatMap(([name, found], index) => {
+    const middle = 50 + index * LINE
+    const ours = name === "zeromq-tls"
+    const weight = ours ? 'font-weight="bold"' : ""
+    const label = (left, words) => text(left, middle + 4, words, "ink", weight)
+    if (!found) return [label(0, CONTENDERS[name].label), label(BAR.left, "failed")]
+    const whisker = [found.least, found.most].map((value) => [x(value), middle])
+    return [
+      label(0, CONTENDERS[name].label),
+      `<rect x="${BAR.left}" y="${middle - BAR.height / 2}" height="${BAR.height}" ` +
+        `width="${round(x(found.median) - BAR.left)}" ${paint("fill", ours ? "ours" : "other")}/>`,
+      line(whisker, "ink"),
+      label(x(found.most) + 6, format(found.median)),
+    ]
+  })
+  return {
+    height: 56 + entries.length * LINE,
+    marks: [...heading(row.label, `${moreIsBetter ? "more" : "less"} is better`), ...marks],
+  }
+}
+
+function curve(row) {
+  const [{ series }] = row.samples["zeromq-tls"]
+  if (!series) return { height: 50, marks: heading(row.label, "failed") }
+  const [top, bottom, right] = [46, 116, BAR.left + BAR.width]
+  const most = Math.max(...series)
+  const points = series.map((value, step) => [
+    (step / (series.length - 1)) * right,
+    bottom - (value / most) * (bottom - top),
+  ])
+  const axis = [0, right].map((x) => [x, bottom])
+  return {
+    height: bottom + 16,
+    marks: [
+      ...heading(row.label, "resident memory, from start to end"),
+      line(axis, "other"),
+      line(points, "ours", 2),
+      text(right + 6, points.at(-1)[1] + 4, size(series.at(-1)), "ink", 'font-weight="bold"'),
+      text(right + 6, bottom + 4, "0", "note"),
+    ],
+  }
+}
+
+function chart({ rows, machine }) {
+  const panels = [
+    ...rows.filter((row) => row.group === "targets").map(bars),
+    ...rows.filter((row) => row.group === "memory" && !row.mustGrow).map(curve),
+  ]
+  const body = []
+  let y = MARGIN
+  for (let first = 0; first < panels.length; first += COLUMNS) {
+    const shelf = panels.slice(first, first + COLUMNS)
+    shelf.forEach(({ marks }, column) => {
+      body.push(`<g transform="translate(${MARGIN + column * (PANEL + GAP)} ${y})">`)
+      body.push(...marks, "</g>")
+    })
+    y += Math.max(...shelf.map((panel) => panel.height))
+  }
+  const caption =
+    "Bars are medians from zero, and their lines span all runs. Each panel has its own scale. " +
+    `${machine.cpu}, ${machine.cores} cores, Node ${machine.versions.Node}.`
+  const height = y + 14 + MARGIN
+  return [
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" ` +
+      `viewBox="0 0 ${WIDTH} ${height}" font-family="Helvetica, Arial, sans-serif" font-size="12">`,
+    "<title>zeromq-tls beside plain zeromq, CURVE and node:tls</title>",
+    `<style>@media (prefers-color-scheme: dark){${DARK}}</style>`,
+    `<rect width="${WIDTH}" height="${height}" rx="6" ${paint("fill", "paper")}/>`,
+    ...body,
+    text(MARGIN, y + 12, caption, "note"),
+    "</svg>\n",
+  ].join("\n")
+}
+
+module.exports = { chart }

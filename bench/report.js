@@ -1,0 +1,43 @@
+// Rewrites the figures of the performance page, and its chart, from the JSON of a run.
+const fs = require("node:fs")
+const path = require("node:path")
+const prettier = require("prettier")
+const { chart } = require("./chart")
+const { describe, tables } = require("./tables")
+
+const USAGE = "Usage: node bench/report.js RESULTS.json [PAGE.md]"
+const PAGE = path.join(__dirname, "../docs/performance.md")
+const [BEGIN, END] = ["<!-- results: written by bench/report.js -->", "<!-- end of results -->"]
+
+async function writeFormatted(filepath, source) {
+  const style = await prettier.resolveConfig(filepath)
+  fs.writeFileSync(filepath, await prettier.format(source, { ...style, filepath }))
+}
+
+async function main([file, page = PAGE]) {
+  if (!file || file.startsWith("-")) throw new Error(USAGE)
+  const json = fs.readFileSync(file, "utf8")
+  const results = JSON.parse(json)
+  if (!Array.isArray(results?.rows)) throw new Error(`${file} is not from bench/run.js --out`)
+  const old = fs.readFileSync(page, "utf8")
+  const [begin, end] = [old.indexOf(BEGIN), old.indexOf(END)]
+  if (begin < 0 || end < begin) throw new Error(`${page} needs the lines ${BEGIN} and ${END}`)
+
+  const image = `${path.parse(page).name}.svg`
+  const pieces = [
+    old.slice(0, begin) + BEGIN,
+    describe(results),
+    `![A chart of the tables below](${image})`,
+    tables(results),
+    old.slice(end),
+  ]
+  fs.writeFileSync(path.join(path.dirname(page), image), chart(results))
+  await writeFormatted(page, pieces.join("\n\n"))
+  // The JSON is committed too, so it has to pass the same check of formatting.
+  await writeFormatted(file, json)
+}
+
+main(process.argv.slice(2)).catch((error) => {
+  console.error(`report: ${error.message}`)
+  process.exitCode = 2
+})

@@ -1,0 +1,111 @@
+const fs = require("node:fs")
+const path = require("node:path")
+const t = require("tap")
+const { END, makeRing, Checker } = require("../bench/messages")
+const { judge, levelling, tenfoldCost } = require("../bench/verdicts")
+const { emptyFolder, run, start, succeed } = require("./support/program")
+
+const RUN = path.join(__dirname, "../bench/run.js")
+const REPORT = path.join(__dirname, "../bench/report.js")
+const TINY = [RUN, "--runs=1", "--duration=0.01", "--warmup=0.01"]
+const MiB = 2 ** 20
+
+/** Arguments for a run in whose processes `body` takes the place of Push's send number `index`. */
+function withSend(t, index, body) {
+  const file = path.join(emptyFolder(t), "fault.js")
+  const source = `
+    const { prototype } = require(${JSON.stringify(require.resolve("zeromq-tls"))}).Push
+    const { send } = prototype
+    let count = 0
+    prototype.send = async function (message) {
+      if (count++ !== ${index}) return send.call(this, message)
+      ${body}
+    }`
+  fs.writeFileSync(file, source)
+  return [...TINY, "--row=64b", "--contender=zeromq-tls", `--node-flag=--require=${file}`]
+}
+
+t.test("a tiny run measures every contender, and its JSON becomes a page", async (t) => {
+  const folder = emptyFolder(t)
+  const [json, page] = ["results.json", "page.md"].map((name) => path.join(folder, name))
+  const { stdout } = await succeed(t, process.execPath, [...TINY, "--row=4x64b", "--out", json])
+  t.match(stdout, /4 parts of 64 B +\| ≥ 4× plain zeromq +\| [\d.]+×/)
+  const [{ samples }] = JSON.parse(fs.readFileSync(json, "utf8")).rows
+  t.same(Object.keys(samples), ["zeromq-tls", "plain", "curve", "node-tls", "node-tls-bulk"])
+  for (const [name, [{ operations, rate, cpu, peak }]] of Object.entries(samples)) {
+    t.ok(operations > 0 && rate > 0 && cpu > 0 && peak > 0, name)
+  }
+
+  fs.copyFileSync(path.join(__dirname, "../docs/performance.md"), page)
+  await succeed(t, process.execPath, [REPORT, json, page])
+  const written = fs.readFileSync(page, "utf8")
+  t.match(written, /^# Performance[^]*--row=4x64b[^]*\(page\.svg\)[^]*### Targets[^]*## Method/)
+  t.equal(written.match(/### Targets/g).length, 1, "earlier figures are replaced")
+  const svg = fs.readFileSync(path.join(folder, "page.svg"), "utf8")
+  t.match(svg, "4 parts of 64 B")
+  t.notMatch(svg, /NaN|undefined/)
+})
+
+t.test("a run fails if a message is lost", async (t) => {
+  // Send 0 ends the empty batch that waits for the handshake.
+  const { status, stdout } = await run(t, process.execPath, withSend(t, 1, "return"))
+  t.equal(status, 1)
+  t.match(stdout, "1 messages were sent, but 0 arrived")
+  t.match(stdout, "not measured")
+})
+
+t.test("no process outlives an interrupted run", async (t) => {
+  const stuck = "console.log(`stuck ${process.pid}`); await new Promise(() => {})"
+  for (const signal of ["SIGINT", "SIGKILL"]) {
+    const bench = start(t, process.execPath, withSend(t, 1, stuck))
+    await bench.prints(/stuck \d+/)
+    // The children share its standard error, so this waits for them too.
+    const { status } = await bench.stop(signal)
+    t.equal(status, signal === "SIGINT" ? 130 : null)
+  }
+})
+
+t.test("an unknown row is refused, with the known ones", async (t) => {
+  const { status, stderr } = await run(t, process.execPath, [RUN, "--row=65b"])
+  t.equal(status, 2)
+  t.match(stderr, 'unknown row "65b": expected one of 64b')
+})
+
+t.test("the receiver's check finds each kind of damage", async (t) => {
+  const ring = makeRing({ size: 64, parts: 2 })
+  const [first, second, third] = ring
+  function feed(...messages) {
+    let arrived
+    const checker = new Checker(ring, (count) => (arrived = count))
+    for (const parts of [...messages, END]) checker.check(parts)
+    return arrived
+  }
+  const altered = Buffer.from(first[1])
+  altered[30] ^= 1
+
+  t.equal(feed(...ring, first), ring.length + 1)
+  t.throws(() => feed(first, third), /message 1 is not the next one/)
+  t.throws(() => feed(first, first), /message 1 is not the next one/)
+  t.throws(() => feed(first, second.toReversed()), /message 1 is not the next one/)
+  t.throws(() => feed([first[0]]), /has 1 parts/)
+  t.throws(() => feed([first[0], first[1].subarray(1)]), /a part of 63 bytes/)
+  t.throws(() => feed([first[0], altered]), /other bytes/)
+})
+
+t.test("each verdict can go either way", async (t) => {
+  const runs = (...values) => values.map((time) => ({ time }))
+  const row = (ours, plain) => ({ metric: "time", samples: { "zeromq-tls": ours, plain } })
+  const verdict = (target) => judge(row(runs(1, 6, 90), runs(2)), { against: "plain", ...target })
+  t.same(verdict({ atLeast: 3 }), { value: 3, met: true })
+  t.same(verdict({ atLeast: 4 }), { value: 3, met: false })
+  t.same(verdict({ atMost: 2 }), { value: 3, met: false })
+  t.same(verdict({ excess: 4 }), { value: 4, met: true })
+  t.same(verdict({ excess: 3 }), { value: 4, met: false })
+
+  t.equal(tenfoldCost(row(runs(2)), row(runs(21)), "time").met, true)
+  t.equal(tenfoldCost(row(runs(2)), row(runs(200)), "time").met, false)
+
+  const series = (grow) => Array.from({ length: 21 }, (_, step) => 60 * MiB + grow(step))
+  t.equal(levelling(series((step) => Math.min(step, 5) * 8 * MiB)).level, true)
+  t.equal(levelling(series((step) => step * 500 * 1024)).level, false)
+})

@@ -33,7 +33,7 @@ export interface CreatedCertificate {
   cert: string
   /** PEM, not encrypted. */
   key: string
-  /** The public key, in the form that `tls.pins` takes. */
+  /** The public key, in the form that `tls.pins` takes. Not enumerable. */
   pin: string
 }
 
@@ -168,9 +168,11 @@ export function createCertificate(options: CertificateOptions = {}): CreatedCert
   const { privateKey } = KEY_MAKERS[options.keyType ?? "ec"]()
   const certificate = new X509Certificate(sign(options, privateKey, issuer))
   const intermediates = issuer?.chain.filter((link) => !link.checkIssued(link)) ?? []
-  return {
+  const created = {
     cert: [certificate, ...intermediates].join(""),
     key: privateKey.export({ type: "pkcs8", format: "pem" }).toString(),
     pin: pinOf(certificate),
   }
+  // So that the result can be given as `tls`, where `pin` would be a misspelling of `pins`.
+  return Object.defineProperty(created, "pin", { enumerable: false })
 }

@@ -4,11 +4,7 @@ const { createCertificate } = require("../../dist/credentials/create.js")
 const authority = createCertificate({ authority: true })
 const ca = authority.cert
 
-/** `{ cert, key }` from `authority`, ready to spread into tls options. Its `pin` is not enumerable. */
-function issue(options) {
-  const { cert, key, pin } = createCertificate({ issuer: authority, ...options })
-  return Object.defineProperty({ cert, key }, "pin", { value: pin })
-}
+const issue = (options) => createCertificate({ issuer: authority, ...options })
 
 const server = issue()
 const client = { ca }

@@ -145,7 +145,14 @@ export class Observer implements EventSubscriber {
       const error = mismatch ? otherMechanism("CURVE or PLAIN") : event.error
       this.push({ ...event, error: asHandshakeError(error) })
     } else if (event.type === "handshake:error:other") {
-      this.push({ ...event, error: asHandshakeError(event.error) })
+      // libzmq gives whatever errno it last had, mostly EAGAIN, which would read as our timeout.
+      const message =
+        "the connection ended before ZeroMQ's own greeting did: the peer may be a port check, " +
+        "not ZeroMQ, or a plain socket of another type"
+      this.push({
+        ...event,
+        error: asHandshakeError(errnoError("ECONNRESET", message, event.error)),
+      })
     } else if (event.type !== "handshake:error:auth") {
       this.push(event)
     }

@@ -211,6 +211,16 @@ t.test("a server names a plain or CURVE client, and goes on serving", async (t) 
   t.same(text(await server.receive()), ["real", "hi"])
 })
 
+t.test("a connection that closes before any greeting is named as such", async (t) => {
+  const server = await serve(t, Router)
+  const event = nextFailure(server, "ECONNRESET")
+  net
+    .connect(Number(server.lastEndpoint.split(":").pop()), "127.0.0.1")
+    .end()
+    .resume()
+  t.match((await event).error.message, /port check/)
+})
+
 t.test("without a tls option the paths in the environment apply", async (t) => {
   const folder = emptyFolder(t)
   const env = {}

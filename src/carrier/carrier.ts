@@ -34,6 +34,9 @@ const COPIED_SIZE = 128
 
 const NO_ENVELOPE: readonly Buffer[] = []
 
+/** Never read, and never collected: libzmq's threads block on an event that has nowhere to go. */
+const parkedObservers: zmq.Observer[] = []
+
 class Router extends zmq.Router {
   get descriptor(): number {
     return process.platform === "win32" ? this.getUint64Option(ZMQ_FD) : this.getInt32Option(ZMQ_FD)
@@ -100,6 +103,7 @@ export class Carrier {
   private dials = 0
   private lastBound = ""
   private usesInproc = false
+  private observed = false
   private pumping = false
   private alive = false
   closed = false
@@ -126,9 +130,14 @@ export class Carrier {
     }
   }
 
-  /** For options and events alone. */
+  /** For options alone. */
   get socket(): zmq.Router {
     return this.router
+  }
+
+  observe(): zmq.Observer {
+    this.observed = true
+    return new zmq.Observer(this.router)
   }
 
   keepAlive(on: boolean): void {
@@ -203,8 +212,12 @@ export class Carrier {
 
   close(): void {
     if (this.closed) return
-    for (const connection of this.connections.values()) {
-      if (connection.dialled && !connection.heard) this.hangUp(connection)
+    const unanswered = [...this.connections.values()].filter((one) => one.dialled && !one.heard)
+    for (const connection of unanswered) this.hangUp(connection)
+    // A connect to an inproc name that nobody has bound keeps libzmq from freeing the socket, so
+    // its observer would wait for "end", and hold the process, for good. A new one ends the old.
+    if (this.observed && unanswered.some(({ address }) => address.startsWith("inproc://"))) {
+      parkedObservers.push(this.observe())
     }
     this.closed = true
     this.connections.clear()

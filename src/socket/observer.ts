@@ -1,7 +1,7 @@
 // `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
 
 import { EventEmitter } from "node:events"
-import * as zmq from "zeromq"
+import type * as zmq from "zeromq"
 import { otherMechanism } from "../carrier/inspect"
 import type { Peer } from "../credentials/options"
 import { type CodedError, errnoError } from "../errors"
@@ -47,7 +47,7 @@ export class Observer implements EventSubscriber {
 
   constructor(socket: Socket) {
     this.#engine = engineOf(socket)
-    this.#stock = new zmq.Observer(this.#engine.carrier.socket)
+    this.#stock = this.#engine.carrier.observe()
     this.#engine.reports.observers.add(this)
   }
 

@@ -21,6 +21,10 @@ t.test("idle sockets let the process exit, and it says goodbye", async (t) => {
   t.equal(server.stats.handshakes, 1)
 })
 
+t.test("closing ends the events of a socket whose inproc peer never came", async (t) => {
+  t.match(await play(t, "observe and close", "inproc://nobody").done, { status: 0, stdout: "end" })
+})
+
 t.test("a socket that nothing waits on still answers handshakes", async (t) => {
   const program = play(t, "answer while idle")
   const [address] = await program.prints(/tcp:\S+/)

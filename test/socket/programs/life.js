@@ -39,6 +39,11 @@ const scenes = {
     new zmq.Subscriber({ tls }).connect("ipc://@zmtls-nobody")
     await bound(zmq.Router)
   },
+  async "observe and close"() {
+    const socket = connected(zmq.Dealer)
+    socket.events.on("end", () => console.log("end"))
+    setImmediate(() => socket.close())
+  },
   async "answer while idle"() {
     await bound(zmq.Pull)
     process.stdin.resume()

@@ -7,6 +7,15 @@ function peakMemory() {
   return /VmHWM:\s*(\d+)/.exec(fs.readFileSync("/proc/self/status", "utf8"))[1] * 1024
 }
 
+/** Buffers are freed a turn after their collection. */
+async function withoutGarbage() {
+  for (let i = 0; i < 3; i++) {
+    globalThis.gc()
+    await new Promise((resolve) => setTimeout(resolve, 10))
+  }
+  return process.memoryUsage()
+}
+
 let role
 const common = {
   create(work, name, setup) {
@@ -17,13 +26,11 @@ const common = {
     const { user, system } = process.cpuUsage()
     return { cpu: user + system, peak: peakMemory() }
   },
-  /** Resident bytes without garbage. Buffers are freed a turn after their collection. */
-  async memory() {
-    for (let i = 0; i < 3; i++) {
-      globalThis.gc()
-      await new Promise((resolve) => setTimeout(resolve, 10))
-    }
-    return process.memoryUsage.rss()
+  memory: async () => (await withoutGarbage()).rss,
+  /** Blind to native memory, but exact where the heap's spare pages would hide a small growth. */
+  async heap() {
+    const { heapUsed, external } = await withoutGarbage()
+    return heapUsed + external
   },
   exit() {
     role?.stop?.()

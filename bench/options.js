@@ -12,9 +12,9 @@ const USAGE = `Usage: npm run bench -- [options]
   --group a,b          these groups
   --row a,b            these rows
   --contender a,b      only these of ${Object.keys(CONTENDERS).join(", ")}
-  --runs N             runs of each contender (default: 5 for targets, fewer for the rest)
+  --runs N             runs of each contender (default: 3); the memory group always runs once
   --duration SECONDS   of a timed batch (default: 0.5)
-  --warmup SECONDS     before it (default: 0.25)
+  --warmup SECONDS     before it (default: 0.4)
   --node-flag=FLAG     for the measured processes, such as --node-flag=--cpu-prof; repeatable
   --json               print JSON in place of the tables
   --out FILE           also write the JSON to a file
@@ -28,9 +28,9 @@ const FLAGS = {
   group: list,
   row: list,
   contender: list,
-  runs: { type: "string" },
+  runs: { type: "string", default: "3" },
   duration: { type: "string", default: "0.5" },
-  warmup: { type: "string", default: "0.25" },
+  warmup: { type: "string", default: "0.4" },
   "node-flag": { ...list, default: [] },
   json: { type: "boolean" },
   out: { type: "string" },
@@ -48,7 +48,6 @@ function readOptions(args) {
   }
 
   function number(flag, expected, valid) {
-    if (values[flag] === undefined) return undefined
     const value = Number(values[flag])
     if (value > 0 && valid(value)) return value
     throw new Error(`--${flag} must be ${expected}, got "${values[flag]}"`)
@@ -64,7 +63,7 @@ function readOptions(args) {
   )
     .map((row) => ({
       ...row,
-      runs: runs ?? row.runs,
+      runs: row.group === "memory" ? 1 : runs,
       contenders: row.contenders.filter((name) => contenders?.includes(name) ?? true),
     }))
     .filter((row) => row.contenders.length > 0)

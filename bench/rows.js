@@ -80,7 +80,6 @@ const targets = [
     peers: 500,
     metric: "perPeer",
     contenders: FOUR,
-    runs: 3,
     reach: [above(48 * KiB, "plain")],
     aim: [above(16 * KiB, "plain")],
   },
@@ -170,11 +169,11 @@ const memory = [
     options: { sendHighWaterMark: 0 },
     mustGrow: true,
   },
-].map((row) => ({ ...row, steps: 20, runs: 1, contenders: OURS }))
+].map((row) => ({ ...row, steps: 20, contenders: OURS }))
 
 const GROUPS = { targets, peers, hops, layers, chunks, scaling, memory }
 const ROWS = Object.entries(GROUPS).flatMap(([group, rows]) =>
-  rows.map((row) => ({ group, runs: group === "targets" ? 5 : 3, ...row })),
+  rows.map((row) => ({ group, ...row })),
 )
 
 module.exports = { ROWS }

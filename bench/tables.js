@@ -135,7 +135,7 @@ function failures(rows) {
 }
 
 function describe({ machine, date, command, timing, rows }) {
-  const runs = [...new Set(rows.filter((row) => row.metric).map((row) => row.runs))]
+  const runs = Math.max(...rows.map((row) => row.runs))
   return [
     `- Measured on ${date.slice(0, 10)} with \`${command}\`.`,
     `- ${machine.cpu}, ${machine.cores} cores, ${machine.memoryGiB} GiB, ${machine.system}.` +
@@ -143,7 +143,7 @@ function describe({ machine, date, command, timing, rows }) {
     `- ${Object.entries(machine.versions)
       .map((entry) => entry.join(" "))
       .join(", ")}.`,
-    `- Medians of ${runs.join(" or ") || 1} runs, timed for about ${timing.duration} s` +
+    `- Runs of each contender: ${runs}, timed for about ${timing.duration} s` +
       ` after ${timing.warmup} s of warm-up.`,
   ].join("\n")
 }

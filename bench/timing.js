@@ -10,7 +10,7 @@ const now = () => Number(process.hrtime.bigint()) / 1e9
  * Runs ever larger batches until the warm-up is over, then times one that should last `duration`.
  * `batch(count)` gives `{ seconds, operations }`, and whatever else belongs in the result.
  */
-async function timeBatches(stage, { warmup, duration }, batch) {
+async function timeBatches(stage, { warmup, duration }, batch, leastCount = 1) {
   const countFor = (target, count, seconds) => Math.ceil((count * target) / seconds)
   let count = 1
   let { seconds } = await batch(count)
@@ -20,7 +20,7 @@ async function timeBatches(stage, { warmup, duration }, batch) {
     seconds = (await batch(count)).seconds
   }
   for (;;) {
-    count = countFor(duration, count, seconds)
+    count = Math.max(leastCount, countFor(duration, count, seconds))
     const before = await stage.usage()
     const { operations, ...result } = await batch(count)
     const after = await stage.usage()

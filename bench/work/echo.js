@@ -6,6 +6,8 @@ const { startHop } = require("./hop")
 
 /** Clients that connect at once: fewer than a listening socket's backlog. */
 const WAVE = 25
+/** In the first and last round some clients are idle, so those two must not be all there is. */
+const LEAST_ROUNDS = 5
 /** V8's young generation grows by up to 48 MiB as it likes, which would drown what we look for. */
 const STEADY_HEAP = ["--min-semi-space-size=1", "--max-semi-space-size=1"]
 
@@ -67,7 +69,7 @@ async function connect(stage, row, flags) {
 async function roundTrips(stage, row, timing) {
   const { clients, address } = await connect(stage, row)
   await clients("add", address, row.peers ?? 1)
-  return timeBatches(stage, timing, (rounds) => clients("ask", rounds))
+  return timeBatches(stage, timing, (rounds) => clients("ask", rounds), LEAST_ROUNDS)
 }
 
 /** What more peers cost the server, after the first few have paid for what is needed only once. */

@@ -1,7 +1,6 @@
 // One subscriber takes many topics, and the publisher sends one message on each.
 const { load } = require("../contenders")
 const { now } = require("../timing")
-const { STEADY_HEAP } = require("./echo")
 
 const WARMUP_TOPICS = 5000
 /** Scattered, as real topics are, and none a prefix of another. */
@@ -35,15 +34,15 @@ function subscriber(setup) {
 
 async function subscriptions(stage, row) {
   const names = ["subscriptions.publisher", "subscriptions.subscriber"]
-  const [from, to] = await stage.start(names, STEADY_HEAP)
+  const [from, to] = await stage.start(names)
   const round = (...range) => Promise.all([from("serve", ...range), to("take", ...range)])
-  const resident = async () => (await from("memory")) + (await to("memory"))
+  const held = async () => (await from("heap")) + (await to("heap"))
   await to("connect", await from("listen"))
   await round(0, WARMUP_TOPICS)
-  const before = await resident()
+  const before = await held()
   const start = now()
   await round(WARMUP_TOPICS, row.topics)
-  return { time: (now() - start) * 1e6, memory: (await resident()) - before }
+  return { time: (now() - start) * 1e6, memory: (await held()) - before }
 }
 
 module.exports = { roles: { publisher, subscriber }, subscriptions }

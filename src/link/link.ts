@@ -16,7 +16,7 @@ import {
   protocolError,
   TOKEN_SIZE,
 } from "../codec/control"
-import { contentSize, unpackMessage } from "../codec/message"
+import { contentSize, MessageRun, unpackMessage } from "../codec/message"
 import type { Peer } from "../credentials/options"
 import { type CodedError, errnoError } from "../errors"
 import type { FramedSession } from "../session/framed"
@@ -179,13 +179,13 @@ export class Link {
   }
 
   handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void {
-    if (!this.given.allows(last - start)) throw protocolError("it sent a message without credit")
-    this.inbox.push(buffer, start, end, count)
-    this.given.arrived += end - start
-    this.received += count
-    this.host.counts.messagesReceived += count
-    this.ackDue = true
-    this.host.linkDue(this)
+    if (this.given.allows(last - start)) return this.queue(buffer, start, end, count)
+    // Those before the offender arrive, as they would if the stream had been cut between them.
+    const run = new MessageRun(buffer, start, end)
+    let allowed = 0
+    for (; this.given.allows(run.start - start); allowed++) run.shift()
+    if (allowed > 0) this.queue(buffer, start, run.start, allowed)
+    throw protocolError("it sent a message without credit")
   }
 
   handleControl(item: Control): void {
@@ -235,6 +235,15 @@ export class Link {
     if (this.outbox.unwritten > 0) return undefined
     const ack = Buffer.alloc(9)
     return ack.subarray(0, packAckInto(this.received, ack, 0))
+  }
+
+  private queue(buffer: Buffer, start: number, end: number, count: number): void {
+    this.inbox.push(buffer, start, end, count)
+    this.given.arrived += end - start
+    this.received += count
+    this.host.counts.messagesReceived += count
+    this.ackDue = true
+    this.host.linkDue(this)
   }
 
   /** Gives up the messages that were queued before we knew that they are too large. */

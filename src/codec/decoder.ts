@@ -19,6 +19,8 @@ export interface ItemSink {
   /** `count` whole messages lie in `buffer` from `start` to `end`; the last begins at `last`. */
   handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void
   handleControl(item: Control): void
+  /** A control item of a type that this version does not know was passed over. */
+  handleUnknown?(): void
 }
 
 /** A large message often ends in a short frame of its own. With this room it need not move. */
@@ -78,6 +80,7 @@ export class Decoder {
       this.start = this.scanned = next
       const item = unpackControl(buffer, start, next)
       if (item !== undefined) this.sink.handleControl(item)
+      else this.sink.handleUnknown?.()
     }
     if (this.start === this.end) this.release()
   }

@@ -1,5 +1,6 @@
 // `zeromq-tls/codec`: multi-part messages over any byte stream.
 
+import { isUint8Array } from "node:util/types"
 import { protocolError } from "./control"
 import { Decoder, DEFAULT_LIMITS, type MessageLimits } from "./decoder"
 import { MessageRun, type PartLike, packMessage, toParts } from "./message"
@@ -27,35 +28,67 @@ export function pack(message: PartLike | readonly PartLike[]): Buffer {
  */
 export class Unpacker {
   readonly #decoder: Decoder
+  readonly #onMessage: (parts: Buffer[]) => void
+  /** Messages wait here until the decoder has returned, so that a handler may push. */
+  readonly #runs: MessageRun[] = []
   #failure?: { error: unknown }
 
   constructor(onMessage: (parts: Buffer[]) => void, limits: Partial<MessageLimits> = {}) {
-    const all = { ...DEFAULT_LIMITS, ...limits }
+    if (typeof onMessage !== "function") {
+      throw new TypeError(`onMessage must be a function, got ${typeof onMessage}`)
+    }
+    const { maxMessageSize = DEFAULT_LIMITS.maxMessageSize, maxParts = DEFAULT_LIMITS.maxParts } =
+      limits
+    const all = { maxMessageSize, maxParts }
+    for (const name of Object.keys(limits)) {
+      if (!Object.hasOwn(all, name)) throw new TypeError(`unknown limit "${name}"`)
+    }
     for (const [name, value] of Object.entries(all)) {
-      if (!(name in DEFAULT_LIMITS)) throw new TypeError(`unknown limit "${name}"`)
       if (!Number.isSafeInteger(value) || value < 0) {
         throw new RangeError(`${name} must be a whole number, got ${value}`)
       }
     }
     const handleMessages = (buffer: Buffer, start: number, end: number): void => {
-      const run = new MessageRun(buffer, start, end)
-      while (run.start < run.end) onMessage(run.shift())
+      this.#runs.push(new MessageRun(buffer, start, end))
     }
-    const handleControl = (): void => {
+    const refuse = (): never => {
       throw protocolError("an item is not a message")
     }
-    this.#decoder = new Decoder({ handleMessages, handleControl }, all)
+    this.#onMessage = onMessage
+    this.#decoder = new Decoder(
+      { handleMessages, handleControl: refuse, handleUnknown: refuse },
+      all,
+    )
   }
 
-  /** Copies `bytes`, and reports each message they complete. After it throws once it always will. */
+  /**
+   * Copies `bytes`, and reports each message they complete. After it has thrown for a bad stream,
+   * or the handler has, it always will.
+   */
   push(bytes: Uint8Array): void {
+    if (!isUint8Array(bytes)) {
+      throw new TypeError(`bytes must be a Buffer or Uint8Array, got ${typeof bytes}`)
+    }
     if (this.#failure) throw this.#failure.error
     try {
-      this.#decoder.reserve(bytes.length).set(bytes, this.#decoder.offset)
-      this.#decoder.commit(bytes.length)
+      try {
+        this.#decoder.reserve(bytes.length).set(bytes, this.#decoder.offset)
+        this.#decoder.commit(bytes.length)
+      } finally {
+        this.#deliver()
+      }
     } catch (error) {
       this.#failure = { error }
       throw error
+    }
+  }
+
+  #deliver(): void {
+    const runs = this.#runs
+    while (runs.length > 0) {
+      const parts = runs[0].shift()
+      if (runs[0].start === runs[0].end) runs.shift()
+      this.#onMessage(parts)
     }
   }
 }

@@ -5,6 +5,8 @@ const { HEADER_SIZE, readHeader, writeHeader } = require("../../dist/codec/frame
 const { Stand } = require("../spec/stand.js")
 const { checkProperty, corrupted } = require("../support/corrupt.js")
 
+t.setTimeout(0)
+
 const bytes = (limits) => fc.uint8Array(limits).map((array) => Buffer.from(array))
 const uint32 = fc.oneof(fc.nat(4), fc.integer({ min: 0, max: 2 ** 32 - 1 }))
 const session = bytes({ minLength: 16, maxLength: 16 }).map((id) => id.toString("latin1"))

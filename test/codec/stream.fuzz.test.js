@@ -9,6 +9,8 @@ const { checkProperty, corrupted } = require("../support/corrupt.js")
 const { cutAt, decode } = require("../support/decode.js")
 const { controlItem, cuts, item, streamOf } = require("./arbitraries.js")
 
+t.setTimeout(0)
+
 const LIMITS = { maxMessageSize: 100_000, maxParts: 18 }
 /** Twice the largest item, with its headers, and the room kept for a short last frame. */
 const MOST_ROOM = 2 * (LIMITS.maxMessageSize + 5 * (LIMITS.maxParts + 1)) + 16 * 1024

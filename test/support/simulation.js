@@ -1,6 +1,7 @@
 // One seeded run: clients and a server send to each other through faults, while every message is
 // followed from the moment it is accepted. Throws at the first broken promise.
 const assert = require("node:assert/strict")
+const { isDeepStrictEqual: same } = require("node:util")
 const { unpackMessage } = require("../../dist/codec/message.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
 const { Mischief, seeded } = require("./mischief.js")
@@ -69,7 +70,9 @@ class Witness extends End {
     const { sent, acknowledged } = this.run.accountOf(link)
     const left = link.outbox.takeAll()
     const open = sent.slice(acknowledged)
-    assert.deepEqual([...left.sent, ...left.unsent].map(unpackMessage), open.map(partsOf))
+    const reported = [...left.sent, ...left.unsent].map(unpackMessage)
+    // Not `deepEqual`, which takes minutes to describe how large buffers differ.
+    assert.ok(same(reported, open.map(partsOf)), "what is left is not what was unacknowledged")
     for (const [index, message] of open.entries()) {
       if (successor && index >= left.sent.length) this.accept(successor, message)
       else this.run.settle(message, "lost")
@@ -89,7 +92,7 @@ class Witness extends End {
         const parts = link.take()
         const message = sent[account.read++]
         assert.equal(String(parts[0]), String(message?.id), "not once and in order")
-        assert.deepEqual(parts, partsOf(message), "a message was altered")
+        assert.ok(same(parts, partsOf(message)), "a message was altered")
         assert.ok(!message.delivered, `message ${message.id} arrived over two links`)
         message.delivered = true
       }

@@ -27,6 +27,9 @@ const FIRST_SLAB = 256
 const FULL_SLAB = 256 * 1024
 /** Below this a copy costs less than a span and a TLS record of its own. */
 const SHARE_FROM = 16 * 1024
+/** Credit is the peer's choice. One that gives plenty and never acknowledges must not fill us up. */
+const MAX_UNACKNOWLEDGED = 2 ** 20
+const MAX_UNACKNOWLEDGED_SIZE = 64 * 1024 * 1024
 
 export class Outbox {
   /** Messages since the link began. */
@@ -80,8 +83,9 @@ export class Outbox {
 
   /** Starts every message that this credit allows. */
   start(bytes: number, messages: number): void {
-    const end = Math.min(this.total, messages)
+    const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
     let { started, sessionBytes } = this
+    bytes = Math.min(bytes, sessionBytes - this.written - this.unwritten + MAX_UNACKNOWLEDGED_SIZE)
     while (started < end && sessionBytes < bytes) {
       sessionBytes += this.sizes.at(started++ - this.acknowledged)
     }

@@ -210,3 +210,24 @@ t.test("credit that falls due while no frame may leave goes as soon as one may",
   clock.run(100)
   t.same(server.read(), ["second"])
 })
+
+for (const [size, count, most] of [
+  [2 ** 20 - 6, 70, 64],
+  [0, 2 ** 20 + 10, 2 ** 20],
+]) {
+  t.test(`a peer with endless credit that never acknowledges gets ${most} messages`, async (t) => {
+    const { clock, client, server } = linked({ client: { link: { window: 2 ** 40 } } })
+    const { outbox } = server.link
+    const packed = message(Buffer.alloc(size))
+    client.link.flush = () => {}
+    for (let i = 0; i < count; i++) outbox.pushPacked(packed)
+    server.link.flush()
+    clock.run(1000)
+    t.same([client.link.received, outbox.waiting], [most, count - most])
+
+    delete client.link.flush
+    client.link.flush()
+    clock.run(1000)
+    t.same([client.link.received, outbox.length], [count, 0], "and the rest when it does")
+  })
+}

@@ -169,6 +169,7 @@ export class Endpoints implements CarrierListener {
       for (const link of route.links) if (!link.doubtful) return
       return this.handleDown(connection, true)
     }
+    if (!this.doubts.has(connection) && !SecondOpinion.available) return
     const conclude = (useless: boolean): void =>
       useless ? this.handleDown(connection, true) : this.dropDoubt(connection)
     const { pingInterval } = this.engine.settings

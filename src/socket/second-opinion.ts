@@ -12,10 +12,18 @@ import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "
 
 /** The least time that the old connection gets to catch up with the new one. */
 const LEAST_GRACE = 500
-/** Doubts are raised once in each `pingInterval`. When this many stay out, they are over. */
+/** Without any answer in this many ping intervals it gives up, and the next doubt starts afresh. */
 const INTERVALS_KEPT = 3
+/** Each takes a socket, and a context has only so many for the application. */
+const MOST_AT_ONCE = 32
+
+let running = 0
 
 export class SecondOpinion {
+  static get available(): boolean {
+    return running < MOST_AT_ONCE
+  }
+
   /** Of no session, so that whoever holds the sessions answers with a reset. */
   private readonly id = randomBytes(SESSION_ID_SIZE).toString("latin1")
   private readonly carrier: Carrier
@@ -28,7 +36,7 @@ export class SecondOpinion {
   constructor(
     main: Carrier,
     private readonly first: Connection,
-    private readonly interval: number,
+    interval: number,
     private readonly conclude: (useless: boolean) => void,
   ) {
     const ignore = (): void => {}
@@ -49,13 +57,14 @@ export class SecondOpinion {
       this.carrier.close()
       throw error
     }
+    running++
+    this.setDue(Math.max(LEAST_GRACE, INTERVALS_KEPT * interval))
   }
 
   ask(): void {
     if (this.answered) return
     this.first.send([], this.question())
     this.second.send([], this.question())
-    this.setDue(Math.max(LEAST_GRACE, INTERVALS_KEPT * this.interval))
   }
 
   /** A frame came over the first connection. */
@@ -64,6 +73,7 @@ export class SecondOpinion {
   }
 
   close(): void {
+    if (!this.carrier.closed) running--
     this.alarm.stop()
     this.carrier.close()
   }

@@ -4,6 +4,9 @@ const t = require("tap")
 const { mutualClient } = require("../support/pki.js")
 const { WINDOW, pair, start, stockProxy } = require("./python-pair.js")
 
+// Much of each test is spent waiting for a process or a connection.
+t.jobs = 3
+
 const parts = (...values) => values.map((value) => Buffer.from(value))
 
 /** Small ones follow the one that overdraws the window, so they pass only if credit returns. */

@@ -1,6 +1,9 @@
 const t = require("tap")
 const { WINDOW, cutter, hop, pair, stockProxy } = require("./python-pair.js")
 
+// Much of each test is spent waiting for a process or a connection.
+t.jobs = 3
+
 const COUNT = 120
 
 /** Every tenth is larger than the window. About 1.7 MB in all. */

@@ -1,6 +1,6 @@
 // The client's side: opens one session after another to one server, for as long as it is wanted.
 
-import { randomBytes } from "node:crypto"
+import { randomBytes, randomFillSync } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
@@ -165,6 +165,10 @@ export class Dialer implements SessionOwner, LinkOwner {
       if (session.ended) return
     }
     const { link } = this
+    // A server that we greeted may have made the link without our hearing of it. There the token
+    // alone resumes it, so no other server may see that token.
+    if (link.shownTo !== undefined && link.shownTo !== peer.identity) randomFillSync(link.token)
+    link.shownTo = peer.identity
     this.ours = { ...link.greeting(), attempt: ++this.attempts, resume: link.hello?.token }
     session.say(this.ours)
   }

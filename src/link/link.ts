@@ -69,6 +69,8 @@ export class Link {
   routingId?: Buffer
   /** The routing id that `connect` gave it, whatever the peer asks for. */
   alias?: Buffer
+  /** A client's: the identity of the server that has seen its token. */
+  shownTo?: string
   /** Who asks to be its first peer. */
   candidate?: VerifiedPeer
   /** No hop stands in between, so we hear when the connection breaks. */

@@ -38,14 +38,21 @@ t.test("through ten cut connections", async (t) => {
   const pull = await serve(t, Pull, { link })
   const gate = await openGate(t, pull)
   const push = dial(t, Push, gate, { link })
+  let due = 0
+  gate.alter = (bytes, way) => {
+    // Only messages make a chunk this long, so each cut takes some with it.
+    if (due === 0 || way !== "up" || bytes.length < 4000) return
+    due--
+    gate.cut()
+  }
   await stream(
     t,
     push,
     pull,
-    tenTimes(() => gate.cut()),
+    tenTimes(() => due++),
   )
   t.match(push.stats, { resumes: 10, handshakes: 11, lost: 0, peers: 1, messagesSent: COUNT })
-  t.ok(push.stats.resends > 0, "messages were on their way at a cut")
+  t.ok(push.stats.resends >= 10)
 })
 
 for (const connecting of ["client", "server"]) {

@@ -30,4 +30,10 @@ export class Route {
     readonly role: Role,
     readonly servername: string,
   ) {}
+
+  /** Every peer here is away or does not answer. */
+  get isForsaken(): boolean {
+    for (const link of this.links) if (!link.doubtful) return false
+    return true
+  }
 }

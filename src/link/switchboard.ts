@@ -24,6 +24,8 @@ interface Announcement {
   readonly frame: Buffer
   dueAt: number
   redialDue: boolean
+  /** How many in a row went out while the route had links, and none of them was well. */
+  forsaken: number
 }
 
 export class Switchboard {
@@ -47,7 +49,7 @@ export class Switchboard {
     const id = randomBytes(SESSION_ID_SIZE)
     id.writeUInt32BE(this.acceptor.tag)
     const frame = bareFrame(FrameKind.announce, id.toString("latin1"))
-    this.announcements.set(route, { frame, dueAt: 0, redialDue: false })
+    this.announcements.set(route, { frame, dueAt: 0, redialDue: false, forsaken: 0 })
     this.announce(route)
     return undefined
   }
@@ -173,9 +175,18 @@ export class Switchboard {
     route.wire.send([], announcement.frame)
     announcement.dueAt = this.host.now() + this.host.settings.pingInterval
     this.host.wakeAt(announcement.dueAt)
-    // A client that binds cannot make the connection anew, however long it has tried to resume.
-    const [link] = route.links
-    if (link?.direct && link.state === "away") route.onDoubt?.()
+    this.noticeAbsence(route, announcement)
+  }
+
+  /**
+   * Only we can make this connection anew, however long its clients have tried to resume. Behind a
+   * hop they may as well have died, so there the doubt is raised ever more rarely.
+   */
+  private noticeAbsence(route: Route, announcement: Announcement): void {
+    const [first] = route.links
+    const forsaken = first !== undefined && route.isForsaken
+    const count = (announcement.forsaken = forsaken ? announcement.forsaken + 1 : 0)
+    if (count > 1 && (first.direct || Number.isInteger(Math.log2(count)))) route.onDoubt?.()
   }
 
   private handleAnnounce(route: Route, header: Header): void {

@@ -166,8 +166,8 @@ export class Endpoints implements CarrierListener {
     if (route.role === "server" && !first?.direct) {
       // A stock proxy would take a second connection for a second server. But that all its clients
       // are silent at once is evidence enough, and a needless redial costs them only a handshake.
-      for (const link of route.links) if (!link.doubtful) return
-      return this.handleDown(connection, true)
+      if (route.isForsaken) this.handleDown(connection, true)
+      return
     }
     if (!this.doubts.has(connection) && !SecondOpinion.available) return
     const conclude = (useless: boolean): void =>

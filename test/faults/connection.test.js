@@ -87,6 +87,27 @@ for (const side of ["client", "server"]) {
   })
 }
 
+t.test("a server with no session left replaces a useless connection to its hop", async (t) => {
+  const proxy = await stockProxy(t)
+  const gate = await openGate(t, proxy.back)
+  const reply = dial(t, Reply, gate, { tls: asServer, link })
+  const request = dial(t, Request, proxy, { link })
+  const { losses } = watch(request)
+  watch(reply)
+  void echo(reply, "r")
+  await ask(request, "first")
+  // A damaged record ends the session, and nothing passes after it.
+  gate.alter = (bytes, way) => {
+    if (way !== "down" || bytes.length < QUESTION.length) return
+    bytes[bytes.length >> 1] ^= 1
+    gate.alter = () => {}
+    gate.swallow(["down"])
+  }
+  t.same(await ask(request, QUESTION), [QUESTION, "r"])
+  t.ok(gate.accepted > 1)
+  t.same(losses, [])
+})
+
 t.test("a peer whose event loop is blocked keeps its link and its session", async (t) => {
   const server = await actor(t, "echo", { type: "Dealer", name: "s", socket: { tls: pki.server } })
   const gate = await openGate(t, server)

@@ -83,7 +83,7 @@ const MISTAKES = [
   [{ cafile: "ca.pem" }, OPTION, /no option "cafile": did you mean caFile\?/],
   [{ authorise() {} }, OPTION, /did you mean authorize\?/],
   [{ rejectUnauthorized: false }, OPTION, /dangerouslySkipVerification/],
-  [pki.authority, OPTION, /no option "pin": use pins/],
+  [{ ...pki.server, pin: pki.server.pin }, OPTION, /no option "pin": use pins/],
   [{ ca: null }, OPTION, /tls\.ca must be .*, not null/],
   [{ requestCert: "false" }, OPTION, /must be true or false/],
   [{ chunkSize: 0 }, OPTION, /tls\.chunkSize must be an integer from 1/],

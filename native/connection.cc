@@ -124,6 +124,8 @@ class Connection : public Napi::ObjectWrap<Connection> {
     Publish();
   }
 
+  void Rest(const Napi::CallbackInfo&) { Live().Rest(); }
+
   void Destroy(const Napi::CallbackInfo&) {
     if (filter_) Live();
     filter_.reset();
@@ -241,6 +243,7 @@ void ExportConnection(Napi::Env env, Napi::Object exports) {
                                Connection::InstanceMethod<&Connection::Encrypt>("encrypt"),
                                Connection::InstanceMethod<&Connection::Drain>("drain"),
                                Connection::InstanceMethod<&Connection::Close>("close"),
+                               Connection::InstanceMethod<&Connection::Rest>("rest"),
                                Connection::InstanceMethod<&Connection::Destroy>("destroy"),
                                Connection::InstanceMethod<&Connection::Peer>("peer"),
                                Connection::InstanceMethod<&Connection::Failure>("failure"),

@@ -14,6 +14,7 @@ constexpr size_t kMaxStepsWithoutData = 64;
 // OpenSSL answers a key update that asks for one, so a peer alone can fill the outgoing BIO.
 constexpr size_t kMaxUndrainedAnswers = 1024;
 constexpr size_t kMaxIdleBuffer = 512;
+constexpr size_t kBusyCalls = 64;
 
 void TrimBuffer(BIO* bio) {
   if (BIO_ctrl_pending(bio) != 0) return;
@@ -144,7 +145,16 @@ void Filter::Close() {
   state_ = kClosed;
 }
 
+void Filter::Rest() {
+  calls_ = 0;
+  SSL_set_mode(ssl(), SSL_MODE_RELEASE_BUFFERS);
+}
+
 void Filter::Trim() {
+  if (state_ == kOpen && ++calls_ >= kBusyCalls) {
+    if (calls_ == kBusyCalls) SSL_clear_mode(ssl(), SSL_MODE_RELEASE_BUFFERS);
+    return;
+  }
   TrimBuffer(incoming_);
   TrimBuffer(outgoing_);
 }

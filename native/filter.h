@@ -32,8 +32,10 @@ class Filter {
   void Write(std::string_view plain);
   size_t Drain(char* out, size_t room);
   void Close();
-  // Gives back the buffers that a large transfer left behind.
+  // Ends a call. Gives back the buffers, unless calls have come so often that they are worth keeping.
   void Trim();
+  // Forgets how often calls have come, so that the next ones give the buffers back.
+  void Rest();
 
   SSL* ssl() const { return ssl_.get(); }
   Handshake& handshake() { return handshake_; }
@@ -75,6 +77,7 @@ class Filter {
   size_t steps_without_data_ = 0;
   size_t undrained_answers_ = 0;
   size_t chunks_ = 0;
+  size_t calls_ = 0;
 };
 
 }  // namespace zmtls

@@ -8,9 +8,11 @@ import { isMainThread } from "node:worker_threads"
 import * as zmq from "zeromq"
 import { addon } from "../addon"
 import { MAX_FRAME_SIZE } from "../codec/frame"
+import { KeyReader } from "../codec/key-reader"
 import { EMPTY } from "../codec/message"
 import { isCodedError } from "../errors"
 import { checkAddress } from "./endpoint"
+import { noteArrival } from "./heap"
 
 interface Watcher {
   keepAlive(on: boolean): void
@@ -27,7 +29,9 @@ const LINGER = 250
 /** Frames. One connection to a hop carries the sessions of every peer behind it. */
 const SEND_QUEUE = 8192
 const FRAMES_PER_TURN = 64
-const MAX_HOPS = 32
+/** Turns for which a connection's last frames are waited for, if the queue never runs empty. */
+const PATIENCE = 1024
+const MAX_HOPS = 31
 const MAX_HOP_SIZE = 255
 /** zeromq copies a part of up to this size, and keeps a pointer into a larger one. */
 const COPIED_SIZE = 128
@@ -75,6 +79,11 @@ export class Connection {
     readonly dialled: boolean,
   ) {}
 
+  /** On inproc the sender and every hop may share a frame's memory. */
+  get givesUpFrames(): boolean {
+    return !this.carrier.usesInproc
+  }
+
   send(envelope: readonly Buffer[], frame: Buffer): void {
     this.carrier.send(this, envelope, frame)
   }
@@ -96,16 +105,21 @@ export class Carrier {
   private readonly router: Router
   private readonly watcher: Watcher
   private readonly connections = new Map<string, Connection>()
-  /** Connections that a send found gone, with the id they had then. */
-  private readonly unreachable = new Map<Connection, Buffer>()
+  /** Connections that a send found gone, with the id they had then, and when. */
+  private readonly unreachable = new Map<Connection, { id: Buffer; turn: number }>()
   /** Begins the ids of our own connects. Secret, because libzmq aborts if a peer took one first. */
   private readonly prefix = randomBytes(9).toString("base64")
+  private readonly keys = new KeyReader()
   private dials = 0
+  private turn = 0
   private lastBound = ""
-  private usesInproc = false
   private observed = false
   private pumping = false
+  /** A call on the socket may have used up the descriptor's signal. */
+  private unchecked = false
   private alive = false
+  private wantsAlive = false
+  usesInproc = false
   closed = false
   /** The `linger` that the context gives a new socket. */
   readonly initialLinger: number
@@ -140,8 +154,10 @@ export class Carrier {
     return new zmq.Observer(this.router)
   }
 
+  /** While frames are handled it often goes off and on again, so the watcher is told afterwards. */
   keepAlive(on: boolean): void {
-    if (on !== this.alive) this.watcher.keepAlive((this.alive = on))
+    this.wantsAlive = on
+    if (on !== this.alive && (on || !this.pumping)) this.watcher.keepAlive((this.alive = on))
   }
 
   /** Synchronous, because zeromq's asynchronous bind makes every send throw while it lasts. */
@@ -192,7 +208,7 @@ export class Carrier {
   send(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
     if (this.closed) return
     const { id } = connection
-    const parts = envelope.length === 0 ? [id, EMPTY] : [id, ...envelope, EMPTY]
+    const parts = envelope.length === 0 ? [id, null] : [id, ...envelope, null]
     if (isMainThread || (connection.heard && !this.usesInproc)) {
       parts.push(frame)
     } else {
@@ -202,10 +218,13 @@ export class Carrier {
         parts.push(frame.subarray(at, at + COPIED_SIZE))
       }
     }
-    this.router.send(parts).then(this.poke, (error: unknown) => {
+    this.unchecked = true
+    this.router.send(parts).then(this.recheck, (error: unknown) => {
       const unreachable = isCodedError(error) && error.code === "EHOSTUNREACH"
       // Its last frames may still be in the queue, a goodbye among them.
-      if (unreachable) this.unreachable.set(connection, id)
+      if (unreachable && this.unreachable.get(connection)?.id !== id) {
+        this.unreachable.set(connection, { id, turn: this.turn })
+      }
       this.poke()
     })
   }
@@ -230,31 +249,44 @@ export class Carrier {
     if (!this.pumping) void this.pump()
   }
 
+  private readonly recheck = (): void => {
+    if (this.unchecked) this.poke()
+  }
+
+  private isReadable(): boolean {
+    this.unchecked = false
+    return !this.closed && this.router.readable
+  }
+
   private async pump(): Promise<void> {
     this.pumping = true
     try {
-      for (let count = 1; !this.closed && this.router.readable; count++) {
+      for (let count = 1; this.isReadable(); count++) {
         const parts = await this.router.receive()
         if (!this.closed) this.dispatch(parts)
+        // The application answers first. Asking for more costs system calls, and it can wait.
+        await Promise.resolve()
         if (count % FRAMES_PER_TURN !== 0) continue
-        this.reportUnreachable()
+        this.reportUnreachable(++this.turn - PATIENCE)
         await new Promise(setImmediate)
       }
     } finally {
       this.pumping = false
+      this.keepAlive(this.wantsAlive)
     }
-    if (this.unreachable.size > 0) this.reportUnreachable()
+    if (this.unreachable.size > 0) this.reportUnreachable(Infinity)
   }
 
-  private reportUnreachable(): void {
-    for (const [connection, id] of this.unreachable) {
+  private reportUnreachable(before: number): void {
+    for (const [connection, { id, turn }] of this.unreachable) {
+      if (turn >= before) continue
       this.unreachable.delete(connection)
       if (connection.id === id) this.down(connection, true)
     }
   }
 
   private dispatch(parts: Buffer[]): void {
-    const key = parts[0].toString("latin1")
+    const key = this.keys.read(parts[0], 0, parts[0].length)
     let connection = this.connections.get(key)
     if (parts.length === 2 && parts[1].length === 0) {
       if (connection) this.down(connection, false)
@@ -269,10 +301,11 @@ export class Carrier {
 
     let gap = 1
     while (gap < parts.length && parts[gap].length > 0 && parts[gap].length <= MAX_HOP_SIZE) gap++
-    if (gap > MAX_HOPS || gap >= parts.length - 1 || parts[gap].length > 0) {
+    if (gap - 1 > MAX_HOPS || gap >= parts.length - 1 || parts[gap].length > 0) {
       return this.listener.handleJunk(connection)
     }
     const frame = gap === parts.length - 2 ? parts[gap + 1] : Buffer.concat(parts.slice(gap + 1))
+    noteArrival(frame.length)
     this.listener.handleFrame(connection, gap === 1 ? NO_ENVELOPE : parts.slice(1, gap), frame)
   }
 

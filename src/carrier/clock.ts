@@ -1,6 +1,8 @@
 // Time for judging peers. It all but stops while our own event loop is blocked: what the peers
 // sent meanwhile is still unread, and their silence was ours.
 
+import { performance } from "node:perf_hooks"
+
 const LONGEST_STEP = 1000
 
 let last = performance.now()

@@ -52,9 +52,13 @@ export class Decoder {
     return Math.max(this.end, this.scanned) - this.start
   }
 
-  /** Gives a buffer with room for `length` bytes at `offset`. */
-  reserve(length: number): Buffer {
+  /**
+   * Gives a buffer with room for `length` bytes at `offset`. That may be `spare`, which the caller
+   * then gives up for good.
+   */
+  reserve(length: number, spare?: Buffer): Buffer {
     if (this.end + length <= this.buffer.length) return this.buffer
+    if (this.end === 0 && spare && length <= spare.length) return (this.buffer = spare)
     const kept = this.end - this.start
     // Doubling keeps a message of many parts linear. Of a last part the full size is known.
     const expected = this.partsLeft === 0 ? this.held : 2 * this.held

@@ -6,6 +6,7 @@
 // acknowledge a message.
 
 import { type CodedError, codedError } from "../errors"
+import { KeyReader } from "./key-reader"
 
 const VERSION = 1
 export const SESSION_ID_SIZE = 16
@@ -27,6 +28,8 @@ export interface Header {
   /** How many of those it received. In an `open` frame: the tag of the server it wants, or 0. */
   seen: number
 }
+
+const sessions = new KeyReader()
 
 export function writeHeader(
   frame: Buffer,
@@ -61,7 +64,7 @@ export function readHeader(frame: Buffer): Header | CodedError {
     return malformed("kind open but no TLS bytes, or a counter other than 0")
   }
   if (kind > FrameKind.data && !bare) return malformed("bytes after a header that takes none")
-  return { kind, session: frame.toString("latin1", 2, 18), counter, seen: frame.readUInt32BE(22) }
+  return { kind, session: sessions.read(frame, 2, 18), counter, seen: frame.readUInt32BE(22) }
 }
 
 /** The tag of the server that an `announce` frame speaks for: its id's first four bytes. */

@@ -18,6 +18,11 @@ export const BIN16 = 0xc5
 export const BIN32 = 0xc6
 const FIXARRAY_MAX = 15
 
+type ViewConstructor = new (memory: ArrayBufferLike, offset: number, length: number) => Buffer
+
+/** What `subarray` constructs. `Buffer.from` gets there too, after checks that cost as much again. */
+const View = Reflect.get(Buffer, Symbol.species) as ViewConstructor
+
 export const EMPTY = Buffer.alloc(0)
 
 export const msgpack = new Packr({
@@ -26,12 +31,18 @@ export const msgpack = new Packr({
   int64AsType: "number",
 })
 
-/** Views the parts as bytes. Only text is copied. */
-export function toParts(message: PartLike | readonly PartLike[]): Uint8Array[] {
+/** Views the parts as bytes. Only text is copied, and the result may be `message` itself. */
+export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8Array[] {
   if (!isList(message)) return [toPart(message)]
+  if (areBytes(message)) return message
   const parts = new Array<Uint8Array>(message.length)
   for (let i = 0; i < parts.length; i++) parts[i] = toPart(message[i])
   return parts
+}
+
+function areBytes(parts: readonly PartLike[]): parts is readonly Uint8Array[] {
+  for (let i = 0; i < parts.length; i++) if (!(parts[i] instanceof Uint8Array)) return false
+  return true
 }
 
 const isList: (value: unknown) => value is readonly unknown[] = Array.isArray
@@ -113,20 +124,21 @@ export class MessageRun {
 
   /** Takes the first message. Its parts are views of `buffer`. */
   shift(): Buffer[] {
-    const { buffer } = this
-    let at = this.start
-    const head = buffer[at++]
+    const head = this.buffer[this.start]
     if (head >= ARRAY16) return this.shiftLong(head)
+    this.start++
+    if (head === FIXARRAY + 1) return [this.shiftPart()]
     const parts = new Array<Buffer>(head - FIXARRAY)
-    for (let i = 0; i < parts.length; i++) {
-      const width = lengthWidth(buffer[at])
-      const length = readLength(buffer, at + 1, width)
-      at += 1 + width
-      parts[i] = Buffer.from(this.memory, this.base + at, length)
-      at += length
-    }
-    this.start = at
+    for (let i = 0; i < parts.length; i++) parts[i] = this.shiftPart()
     return parts
+  }
+
+  private shiftPart(): Buffer {
+    const { buffer, start } = this
+    const width = lengthWidth(buffer[start])
+    const length = readLength(buffer, start + 1, width)
+    this.start = start + 1 + width + length
+    return new View(this.memory, this.base + start + 1 + width, length)
   }
 
   private shiftLong(head: number): Buffer[] {

@@ -5,6 +5,8 @@ import { MessageRun } from "../codec/message"
 import { Queue } from "./queue"
 
 const GATHERED_SIZE = 64 * 1024
+/** libzmq reads frames up to about this size into a larger buffer that they share, unseen by us. */
+const SHARED_BELOW = 16 * 1024
 
 export class Inbox {
   length = 0
@@ -16,7 +18,7 @@ export class Inbox {
   push(buffer: Buffer, start: number, end: number, count: number): void {
     const size = end - start
     // A short run would keep a much larger buffer alive. That adds up only if the reader is behind.
-    if (this.runs.length > 1 && size < GATHERED_SIZE && 2 * size < buffer.buffer.byteLength) {
+    if (this.runs.length > 1 && (size < SHARED_BELOW || 2 * size < buffer.buffer.byteLength)) {
       const run = this.gatheredFor(size)
       run.end += buffer.copy(run.buffer, run.end, start, end)
     } else {

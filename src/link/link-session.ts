@@ -20,6 +20,7 @@ import {
   FrameKind,
   type Header,
   HEADER_SIZE,
+  MAX_FRAME_SIZE,
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
@@ -39,6 +40,8 @@ export interface SessionOwner {
   handleHello(session: LinkSession, peer: VerifiedPeer, hello: Hello): void
   handleEnded(session: LinkSession, ending: Ending): void
 }
+
+const FULL_FRAME = MAX_FRAME_SIZE - 16 * 1024
 
 export class LinkSession implements ItemSink {
   state: "handshaking" | "greeting" | "linked" | "ended" = "handshaking"
@@ -214,7 +217,11 @@ export class LinkSession implements ItemSink {
   private decrypt(frame: Buffer): void {
     const { decoder } = this
     const { tls } = this.framed
-    const buffer = decoder.reserve(tls.plaintextBound(frame.length - HEADER_SIZE))
+    // TLS takes in each record before it puts out the plaintext, which is shorter. So a frame can
+    // be decrypted onto itself, unless a message begins in it that is sure to need more room.
+    const inPlace = this.route.wire.givesUpFrames && frame.length < FULL_FRAME
+    const room = tls.plaintextBound(frame.length - HEADER_SIZE)
+    const buffer = decoder.reserve(room, inPlace ? frame : undefined)
     const length = tls.decrypt(frame, HEADER_SIZE, buffer, decoder.offset)
     if (this.state === "handshaking" && tls.peer) {
       this.state = "greeting"
@@ -235,23 +242,27 @@ export class LinkSession implements ItemSink {
     this.host.counts.bytesSent += frame.length
     this.route.wire.send(this.envelope, frame)
     if (frame.length === HEADER_SIZE) return
-    this.pings?.said(this.host.now())
-    if (this.probes.dueAt === Infinity) this.restartProbes()
+    const now = this.host.now()
+    this.pings?.said(now)
+    if (this.probes.dueAt === Infinity) this.restartProbes(now)
   }
 
   /** Until there is a link the client does all the asking, so strangers get no unasked frames. */
-  private restartProbes(): void {
+  private restartProbes(now?: number): void {
     if (this.link ? this.framed.unseen === 0 : this.route.role === "server") {
       return this.probes.stop()
     }
-    this.probes.start(this.host.now(), this.host.settings.pingInterval)
+    this.probes.start(now ?? this.host.now(), this.host.settings.pingInterval)
     this.host.wakeAt(this.probes.dueAt)
   }
 
   private checkPeer(now: number, link: Link, pings: PingTimer): void {
+    if (now >= pings.dueAt) {
+      link.outbox.shrink()
+      this.framed.rest()
+    }
     const verdict = pings.poll(now, this.framed.unseen === 0 && !link.pingWaits)
     if (verdict === "ping") {
-      link.outbox.shrink()
       link.ping()
     } else if (verdict === "stuck") {
       this.end({})

@@ -44,6 +44,9 @@ export interface LinkOwner {
 
 const UNKNOWN_LIMITS = { maxMessageSize: LARGEST_MESSAGE, maxParts: Infinity }
 
+/** Short messages gain nothing from larger frames, which fit the caches less well. */
+const FRAME_CONTENT = 512 * 1024
+
 const PING = Buffer.from(packControl({ type: "ping" }))
 
 /** Control items and short messages are joined here, so that they share one TLS record. */
@@ -51,7 +54,10 @@ const joined = {
   buffer: Buffer.allocUnsafeSlow(2048),
   length: 0,
   write(plain: Buffer, start: number, end: number): void {
-    this.length += plain.copy(this.buffer, this.length, start, end)
+    const { buffer } = this
+    // `copy` makes a view each time, which costs more than this many bytes do.
+    if (end - start > 128) this.length += plain.copy(buffer, this.length, start, end)
+    else while (start < end) buffer[this.length++] = plain[start++]
   },
 }
 
@@ -83,6 +89,8 @@ export class Link {
   forgetAt = Infinity
   /** The host has this link on its list to flush. */
   listed = false
+  /** The host has it in line to be read from. */
+  inLine = false
   /** Called when the last message of a link that is gone has been read. */
   onDrained?: () => void
 
@@ -110,6 +118,14 @@ export class Link {
   /** Whether a ping is still held up behind a long message. */
   get pingWaits(): boolean {
     return this.pingDue
+  }
+
+  /** Whether all that waits could leave now, and one message more. */
+  get hasSpareCredit(): boolean {
+    return (
+      this.session?.framed.hasRoom === true &&
+      this.outbox.isWithin(this.creditBytes, this.creditMessages)
+    )
   }
 
   /** What our hello says in either role. */
@@ -225,7 +241,11 @@ export class Link {
       joined.length = 0
       if (outbox.unwritten === 0) {
         this.joinControls()
-        outbox.start(this.creditBytes, this.creditMessages)
+        outbox.start(
+          this.creditBytes,
+          this.creditMessages,
+          Math.min(framed.capacity - joined.length, FRAME_CONTENT),
+        )
       }
       if (joined.length + outbox.unwritten + framed.tls.pending === 0) return
       this.sendFrame(framed)

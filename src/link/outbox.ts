@@ -81,13 +81,26 @@ export class Outbox {
     }
   }
 
-  /** Starts every message that this credit allows. */
-  start(bytes: number, messages: number): void {
+  /** Whether this credit would still allow a message after all that wait. */
+  isWithin(bytes: number, messages: number): boolean {
+    if (this.length >= MAX_UNACKNOWLEDGED || this.bytes >= MAX_UNACKNOWLEDGED_SIZE) return false
+    return this.sessionBytes + this.waitingBytes < bytes && this.total < messages
+  }
+
+  /**
+   * Starts the messages that this credit allows: one, and as many more as stay within `room`. A
+   * message that begins its frame is not copied when the peer joins its pieces.
+   */
+  start(bytes: number, messages: number, room: number): void {
     const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
     let { started, sessionBytes } = this
     bytes = Math.min(bytes, sessionBytes - this.written - this.unwritten + MAX_UNACKNOWLEDGED_SIZE)
     while (started < end && sessionBytes < bytes) {
-      sessionBytes += this.sizes.at(started++ - this.acknowledged)
+      const size = this.sizes.at(started - this.acknowledged)
+      if (size > room && started > this.started) break
+      room -= size
+      sessionBytes += size
+      started++
     }
     this.unwritten += sessionBytes - this.sessionBytes
     this.started = started

@@ -8,6 +8,8 @@ export interface Wire {
   readonly address: string
   /** We made it with `connect`, so it comes back after a disconnect. */
   readonly dialled: boolean
+  /** Nobody else has the memory of a frame that came by it, so plaintext may be written there. */
+  readonly givesUpFrames: boolean
   send(envelope: readonly Buffer[], frame: Buffer): void
   /** Drops the connection, with all that waits in it, and makes it again. */
   redial(): void

@@ -6,6 +6,7 @@
 
 import { bareFrame, FrameKind, type Header, HEADER_SIZE, writeHeader } from "../codec/frame"
 import { EMPTY } from "../codec/message"
+import { FrameBuffers } from "./frame-buffers"
 import type { Session } from "./session"
 
 /** Well below the 1,000 messages at which a stock broker's queue starts to drop. */
@@ -28,6 +29,7 @@ export class FramedSession {
   private reported = 0
   private frame: Buffer = EMPTY
   private filled = 0
+  private readonly buffers = new FrameBuffers()
 
   /** A client gives `wantedTag`, which goes in its first frame. */
   constructor(
@@ -57,7 +59,7 @@ export class FramedSession {
     const ahead = (header.counter - this.received) | 0
     if (ahead !== 0) return ahead > 0 ? "gap" : "repeat"
     if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
-      this.seen = header.seen
+      this.buffers.release((this.seen = header.seen))
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
     return "next"
@@ -70,6 +72,12 @@ export class FramedSession {
     }
   }
 
+  /** Gives back the memory that is kept for speed. */
+  rest(): void {
+    this.buffers.shrink()
+    this.tls.rest()
+  }
+
   probe(): void {
     this.sendBare(FrameKind.probe)
   }
@@ -77,7 +85,11 @@ export class FramedSession {
   /** Starts a frame for `length` bytes of plaintext, which `write` takes and `finish` sends. */
   begin(length: number): void {
     const wanted = HEADER_SIZE + this.tls.pending + length + overhead(length)
-    this.frame = Buffer.allocUnsafe(Math.min(wanted, this.maxFrameSize))
+    this.frame = this.buffers.take(
+      Math.min(wanted, this.maxFrameSize),
+      this.maxFrameSize,
+      this.sent,
+    )
     this.filled = HEADER_SIZE
     if (this.tls.pending > 0) this.filled += this.tls.drain(this.frame, this.filled)
   }

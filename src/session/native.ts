@@ -30,6 +30,7 @@ export interface Connection {
   encrypt(plain: Uint8Array, start: number, end: number, out: Uint8Array, offset: number): number
   drain(out: Uint8Array, offset: number): number
   close(): void
+  rest(): void
   destroy(): void
   peer(): Proof | undefined
   failure(): Failure

@@ -157,6 +157,11 @@ export class Session {
     this.#update(this.#connection)
   }
 
+  /** A busy session keeps OpenSSL's buffers. After this it frees them with its next records. */
+  rest(): void {
+    this.#connection?.rest()
+  }
+
   /** Frees the native state, with whatever is pending. Later calls do nothing. */
   destroy(): void {
     if (this.#deferred) return void this.#deferred.push(() => this.destroy())

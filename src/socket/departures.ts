@@ -51,9 +51,10 @@ export class Departures {
 
   /** A peer that has refused us is not waited for: with a `linger` of -1 that would never end. */
   private hasHope({ covers }: Departure): boolean {
-    const { busy, orphans } = this.engine.outgoing
-    for (const link of busy) if ((covers?.(link) ?? true) && !link.owner.refusal) return true
-    return !covers && orphans.length > 0 && this.engine.board.tables.links.size > 0
+    const { outgoing, board } = this.engine
+    for (const link of outgoing.busy())
+      if ((covers?.(link) ?? true) && !link.owner.refusal) return true
+    return !covers && outgoing.orphans.length > 0 && board.tables.links.size > 0
   }
 
   private end(departure: Departure): void {

@@ -20,6 +20,8 @@ import { Receiver } from "./receiver"
 import { Reports } from "./reports"
 import { Sender } from "./sender"
 
+const BULK = 16 * 1024
+
 const engines = new WeakMap<object, Engine>()
 
 /** Keeps the engine out of a socket's public surface. */
@@ -139,7 +141,8 @@ export class Engine implements Host {
     this.departures.handleChange()
     if (this.closed) return this.windDown(link)
     if (link.inbox.length > 0) {
-      if (pattern.receivesOnly) link.flush()
+      // Before the application can block or exit. Under load, one acknowledgement serves many frames.
+      if (pattern.receivesOnly && link.inbox.bytes < BULK) link.flush()
       pattern.arrived(link)
       this.receiver.wake()
     }
@@ -178,7 +181,7 @@ export class Engine implements Host {
   /** A closed socket keeps a peer only for as long as it has something to give it. */
   private windDown(link: Link): void {
     if (this.finished || link.state !== "up") return
-    if (this.outgoing.busy.has(link) || this.settings.redeliver) {
+    if (this.outgoing.isBusy(link) || this.settings.redeliver) {
       // Two closed sockets that each wait for the other's credit would wait for ever.
       while (link.inbox.length > 0) link.take()
     } else {

@@ -64,10 +64,10 @@ export class Flushes {
   }
 
   private mark(flush: Flush): void {
-    const { busy, orphans } = this.outgoing
+    const { outgoing } = this
     flush.marks = new Map()
-    for (const link of busy) if (link.outbox.length > 0) flush.marks.set(link, link.outbox.total)
-    flush.orphans = orphans.length > 0
+    for (const link of outgoing.busy()) flush.marks.set(link, link.outbox.total)
+    flush.orphans = outgoing.orphans.length > 0
     this.settle(flush)
   }
 

@@ -1,5 +1,6 @@
 // Every zeromq socket option. Each is implemented here, passed to the carrier, or refused.
 
+import { performance } from "node:perf_hooks"
 import type * as zmq from "zeromq"
 import { MAX_ROUTING_ID_SIZE } from "../codec/control"
 import { errnoError } from "../errors"

@@ -15,12 +15,12 @@ import type { Port } from "./patterns/pattern"
 export class Outgoing implements Port {
   readonly batcher = new Batcher()
   readonly flushes = new Flushes(this)
-  /** The links that hold unacknowledged messages of the application. */
-  readonly busy = new Set<Link>()
   /** With `redeliver`: messages of dead peers, until another has room. */
   readonly orphans = new Queue<{ packed: Buffer; from: Link }>()
   /** Where the last message went that had one recipient. */
   latest?: Link
+  /** The links that have had messages of the application since `busy` last looked. */
+  private readonly used = new Set<Link>()
 
   constructor(
     private readonly engine: Engine,
@@ -29,13 +29,26 @@ export class Outgoing implements Port {
   ) {}
 
   get idle(): boolean {
-    return this.busy.size + this.orphans.length === 0
+    return this.orphans.length === 0 && this.busy().next().done === true
+  }
+
+  /** The links that hold unacknowledged messages of the application. */
+  *busy(): Generator<Link, void> {
+    for (const link of this.used) {
+      if (link.outbox.length > 0) yield link
+      else this.used.delete(link)
+    }
+  }
+
+  isBusy(link: Link): boolean {
+    return link.outbox.length > 0 && this.used.has(link)
   }
 
   hasRoom(link: Link): boolean {
     const { sendHighWaterMark, conflate } = this.behaviour
     if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0 || conflate) return true
     // They may only be waiting for their batch to fill.
+    if (link.hasSpareCredit) return true
     link.flush()
     return link.outbox.waiting < sendHighWaterMark
   }
@@ -80,7 +93,6 @@ export class Outgoing implements Port {
 
   /** The link may have had acknowledgements, or have room again. */
   handleChange(link: Link): void {
-    if (link.outbox.length === 0) this.busy.delete(link)
     this.placeOrphans()
     this.flushes.handleChange(link)
   }
@@ -88,7 +100,7 @@ export class Outgoing implements Port {
   handleGone(link: Link, reason: CodedError, successor?: Link): void {
     const { balancer } = this.engine.pattern
     const { sent, unsent } = link.outbox.takeAll()
-    this.busy.delete(link)
+    this.used.delete(link)
     if (balancer && this.settings.redeliver && !this.engine.finished) {
       this.engine.counts.resends += sent.length
       for (const packed of [...sent, ...unsent]) this.orphans.push({ packed, from: link })
@@ -149,7 +161,7 @@ export class Outgoing implements Port {
     const { counts, pattern } = this.engine
     if (!pattern.bestEffort) {
       if (this.behaviour.conflate) counts.drops += link.outbox.dropWaiting()
-      if (link.outbox.length === 0) this.busy.add(link)
+      if (link.outbox.length === 0) this.used.add(link)
     }
     this.batcher.add(link, size)
   }

@@ -13,6 +13,17 @@ export class Receiver {
 
   /** `shape` makes the result from the parts. `atClose` gives one if the socket closes first. */
   receive<T>(shape: (parts: Buffer[]) => T, atClose?: T): Promise<T> {
+    const atOnce = this.finish === undefined && this.engine.pattern.readable()
+    if (atOnce && !this.breather.isDue()) return Promise.resolve(this.take(shape))
+    return this.wait(shape, atClose, atOnce)
+  }
+
+  /** Apart from `receive`, so that its closures are not allocated for every message. */
+  private wait<T>(
+    shape: (parts: Buffer[]) => T,
+    atClose: T | undefined,
+    brief: boolean,
+  ): Promise<T> {
     const { engine } = this
     if (this.finish !== undefined) {
       throw errnoError(
@@ -20,10 +31,7 @@ export class Receiver {
         "Socket is busy reading; only one receive operation may be in progress at any time",
       )
     }
-    if (engine.pattern.readable()) {
-      if (!this.breather.isDue()) return Promise.resolve(this.take(shape))
-      this.breather.breathe(() => this.wake())
-    }
+    if (brief) this.breather.breathe(() => this.wake())
     engine.hold(1)
     this.cancel = afterTimeout(engine.behaviour.receiveTimeout, () => this.settle())
     return new Promise((resolve, reject) => {

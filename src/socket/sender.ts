@@ -1,5 +1,6 @@
 // `send()`: the order of calls, timeouts, and when each promise resolves.
 
+import { performance } from "node:perf_hooks"
 import { errnoError } from "../errors"
 import type { Link } from "../link/link"
 import { Queue } from "../link/queue"
@@ -7,7 +8,7 @@ import type { Engine } from "./engine"
 import { afterTimeout, Breather } from "./turns"
 
 interface Blocked {
-  readonly parts: Uint8Array[]
+  readonly parts: readonly Uint8Array[]
   readonly promise: Promise<void>
   settle(outcome: Promise<void>): void
   cancel?: () => void
@@ -17,7 +18,7 @@ const DONE = Promise.resolve()
 
 /** Beyond this many bytes without credit, copying further ahead only spoils the caches. */
 const PACE_FROM = 1024 * 1024
-const LONGEST_PACE = 20
+const LONGEST_PACE = 100
 
 export class Sender {
   private readonly blocked = new Queue<Blocked>()
@@ -25,7 +26,7 @@ export class Sender {
   /** While it lasts, every accepted send resolves with it, which keeps their order. */
   private pause?: Promise<void>
   private paced?: { link: Link; end(): void }
-  /** A link that gave no credit during a pause is not waited for again until it does. */
+  /** A link that acknowledged nothing during a pause is not waited for again until it does. */
   private stalled?: { link: Link; acknowledged: number }
 
   constructor(private readonly engine: Engine) {}
@@ -39,7 +40,7 @@ export class Sender {
     return this.waiting ? this.blocked.at(this.blocked.length - 1).promise : DONE
   }
 
-  send(parts: Uint8Array[]): Promise<void> {
+  send(parts: readonly Uint8Array[]): Promise<void> {
     const { pattern, behaviour } = this.engine
     if (this.blocked.length === 0 && (behaviour.sendTimeout === 0 || pattern.writable())) {
       const outcome = this.attempt(parts)
@@ -66,7 +67,7 @@ export class Sender {
     while (this.blocked.length > 0) this.attemptFirst()
   }
 
-  private attempt(parts: Uint8Array[]): Promise<void> {
+  private attempt(parts: readonly Uint8Array[]): Promise<void> {
     const { engine } = this
     const { outgoing } = engine
     if (parts.length === 0) return DONE
@@ -75,24 +76,28 @@ export class Sender {
     try {
       engine.pattern.send(parts)
     } catch (error) {
-      // After a turn, or a loop that tries again would never see the credit that it needs.
-      const explained = engine.reports.explain(error)
-      return new Promise((_, reject) => setImmediate(reject, explained))
+      return rejectNextTurn(engine.reports.explain(error))
     }
     engine.counts.messagesSent++
     outgoing.batcher.sent(began)
-    return this.pause ?? this.pace(outgoing.latest) ?? this.breathe() ?? DONE
+    return this.pause ?? this.wait(outgoing.latest)
   }
 
-  private breathe(): Promise<void> | undefined {
-    if (!this.breather.isDue()) return undefined
+  /** Kept free of closures, which would be allocated at every send. */
+  private wait(link?: Link): Promise<void> {
+    const paced = link && link.outbox.waitingBytes >= PACE_FROM ? this.pace(link) : undefined
+    return paced ?? (this.breather.isDue() ? this.breathe() : DONE)
+  }
+
+  private breathe(): Promise<void> {
     return this.pauseUntil((end) => this.breather.breathe(end))
   }
 
   /** Only with a single peer, so that a slow one never delays the others. */
-  private pace(link?: Link): Promise<void> | undefined {
-    if (link === undefined || link.outbox.waitingBytes < PACE_FROM) return undefined
+  private pace(link: Link): Promise<void> | undefined {
     const { acknowledged } = link.outbox
+    const { sendTimeout } = this.engine.behaviour
+    if (sendTimeout >= 0 && sendTimeout < LONGEST_PACE) return undefined
     if (link.state !== "up" || this.engine.board.tables.links.size > 1) return undefined
     if (this.stalled?.link === link && this.stalled.acknowledged === acknowledged) return undefined
     return this.pauseUntil((resume) => {
@@ -102,7 +107,7 @@ export class Sender {
         resume()
       }
       const timer = setTimeout(() => {
-        this.stalled = { link, acknowledged: link.outbox.acknowledged }
+        this.stalled = { link, acknowledged }
         end()
       }, LONGEST_PACE)
       this.paced = { link, end }
@@ -113,12 +118,13 @@ export class Sender {
     return (this.pause = new Promise((resolve) =>
       start(() => {
         this.pause = undefined
+        this.engine.outgoing.batcher.resume()
         resolve()
       }),
     ))
   }
 
-  private block(parts: Uint8Array[]): Promise<void> {
+  private block(parts: readonly Uint8Array[]): Promise<void> {
     const { sendHighWaterMark, sendTimeout } = this.engine.behaviour
     if (sendHighWaterMark > 0 && this.blocked.length >= sendHighWaterMark) {
       throw errnoError(
@@ -129,7 +135,7 @@ export class Sender {
     }
     let settle!: Blocked["settle"]
     const promise = new Promise<void>((resolve) => (settle = resolve))
-    const send: Blocked = { parts, promise, settle }
+    const send: Blocked = { parts: [...parts], promise, settle }
     send.cancel = afterTimeout(sendTimeout, () => this.expire(send))
     this.blocked.push(send)
     this.engine.hold(1)
@@ -149,4 +155,9 @@ export class Sender {
     send.settle(this.attempt(send.parts))
     return send
   }
+}
+
+/** Without the turn, a loop that tries again would never see the credit that it needs. */
+function rejectNextTurn(error: Error): Promise<never> {
+  return new Promise((_, reject) => setImmediate(reject, error))
 }

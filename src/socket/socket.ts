@@ -57,7 +57,8 @@ const FINISHED: IteratorResult<Buffer[], undefined> = Object.freeze({
   value: undefined,
 })
 const asParts = (parts: Buffer[]): Buffer[] => parts
-const asStep = (value: Buffer[]): IteratorResult<Buffer[], undefined> => ({ done: false, value })
+// In this order V8 knows it for an iterator's result, and does not look for a `then` on it.
+const asStep = (value: Buffer[]): IteratorResult<Buffer[], undefined> => ({ value, done: false })
 
 export interface Socket extends CommonOptions {}
 

@@ -1,3 +1,5 @@
+import { performance } from "node:perf_hooks"
+
 /**
  * Calls `expire` after a zeromq timeout, where -1 means never, and returns a function that cancels.
  * The event loop gets one turn first, because a message that has arrived is still to be decrypted.
@@ -14,7 +16,7 @@ export function afterTimeout(timeout: number, expire: () => void): (() => void) 
 }
 
 const CALLS_PER_LOOK = 64
-const LONGEST_RUN = 2
+const LONGEST_RUN = 8
 
 /** Tells a loop of calls that succeed at once when to let timers and I/O have a turn. */
 export class Breather {

@@ -83,6 +83,30 @@ t.test("a buffer may be reused after send, and a received part never changes", a
   )
 })
 
+t.test("a stream of all sizes arrives exactly while buffers are used again", async (t) => {
+  const { push, pull } = await pipeline(t)
+  const source = randomBytes(3 << 20)
+  const sizes = [10, 20_000, 65_536, 300, 1 << 20, 500_000, 1_040_000, 2_500_000]
+  const message = (i) => source.subarray(i, i + sizes[(i * i + (i >> 3)) % sizes.length])
+  const sending = (async () => {
+    for (let i = 0; i < 300; i++) await push.send(message(i))
+  })()
+  const wrong = []
+  for (let i = 0; i < 300; i++) if (!sameParts(await pull.receive(), [message(i)])) wrong.push(i)
+  await sending
+  t.same(wrong, [])
+  t.match(pull.stats, { handshakes: 1 }, "no frame was spoilt")
+})
+
+t.test("small messages that follow each other share frames", async (t) => {
+  const { push, pull } = await pipeline(t, undefined, { sendHighWaterMark: 0 })
+  await push.ready()
+  for (let i = 0; i < 100_000; i++) await push.send("x")
+  await push.flush()
+  // Alone in a frame, each would take 52 bytes.
+  t.ok(pull.stats.bytesReceived < 26 * 100_000, `${pull.stats.bytesReceived} bytes`)
+})
+
 t.test("the smallest frames and chunks carry a message larger than the window", async (t) => {
   const link = { maxFrameSize: 1024, window: 1000 }
   const a = await serve(t, Dealer, { link, tls: { ...pki.server, chunkSize: 1 } })

@@ -39,6 +39,30 @@ t.test("the wire shows no subscription, and carries no message that nobody wants
   t.ok(wire.down().length < 100_000)
 })
 
+t.test("plaintext never appears in a frame whose memory an inproc hop shares", async (t) => {
+  const server = await serve(t, ours.Pull, {}, "inproc://behind")
+  const [front, back] = [open(t, zeromq.Router), open(t, zeromq.Dealer)]
+  await front.bind("inproc://before")
+  back.connect("inproc://behind")
+  const kept = []
+  for (const [from, to] of [
+    [front, back],
+    [back, front],
+  ]) {
+    ;(async () => {
+      for await (const parts of from) {
+        kept.push(parts.at(-1))
+        if (!to.closed) await to.send(parts)
+      }
+    })()
+  }
+  const message = "secret ".repeat(1000)
+  await dial(t, ours.Push, "inproc://before").send(message)
+  t.same(text(await server.receive()), [message])
+  t.ok(kept.some((frame) => frame.length > message.length))
+  t.notOk(kept.some((frame) => frame.includes("secret")))
+})
+
 t.test("a socket without TLS settings refuses to bind or connect", async (t) => {
   const socket = open(t, ours.Dealer)
   const error = { code: "ERR_ZMTLS_NO_TLS", message: /tls: \{ cert, key \}.*tls: \{ ca \}/ }

@@ -45,7 +45,7 @@ export class DealerPattern implements Pattern {
     return this.balancer.peek() !== undefined
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     this.balancer.send(parts)
   }
 

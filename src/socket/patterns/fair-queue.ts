@@ -8,7 +8,6 @@ export class FairQueue {
   /** The link of the last message taken. */
   source?: Link
   private readonly ready = new Queue<Link>()
-  private readonly queued = new Set<Link>()
   private held?: Buffer[]
 
   /** Messages that `accepts` turns down are dropped. */
@@ -24,8 +23,8 @@ export class FairQueue {
         this.port.dropped()
       }
     }
-    if (this.queued.has(link)) return
-    this.queued.add(link)
+    if (link.inLine) return
+    link.inLine = true
     this.ready.push(link)
   }
 
@@ -56,10 +55,11 @@ export class FairQueue {
   }
 
   private shift(): Buffer[] {
-    const link = (this.source = this.ready.shift())
+    const { ready } = this
+    const link = (this.source = ready.at(0))
     const parts = link.take()
-    if (link.inbox.length > 0) this.ready.push(link)
-    else this.queued.delete(link)
+    if (link.inbox.length === 0) ready.shift().inLine = false
+    else if (ready.length > 1) ready.push(ready.shift())
     return parts
   }
 }

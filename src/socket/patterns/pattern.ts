@@ -44,7 +44,7 @@ export interface Pattern {
 
   writable(): boolean
   /** Throws if it cannot be done now. */
-  send(parts: Uint8Array[]): void
+  send(parts: readonly Uint8Array[]): void
   readable(): boolean
   /** Throws if it cannot be done now. */
   receive(): Buffer[]

@@ -80,7 +80,7 @@ export class PublisherPattern implements Pattern {
     return true
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     const { port } = this
     const audience = this.audienceOf(parts[0])
     const open: Link[] = []

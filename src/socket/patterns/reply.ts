@@ -37,7 +37,7 @@ export class ReplyPattern implements Pattern {
     return this.envelope !== undefined
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     const { envelope, source, port } = this
     if (envelope === undefined || source === undefined) throw outOfTurn()
     if (this.links.has(source) && port.hasRoom(source)) port.put(source, [...envelope, ...parts])

@@ -50,7 +50,7 @@ export class RequestPattern implements Pattern {
     return this.maySend() && this.balancer.peek() !== undefined
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     if (!this.maySend()) throw outOfTurn()
     const envelope = this.port.behaviour.correlate ? [this.nextId(), EMPTY] : [EMPTY]
     this.asked = this.balancer.send([...envelope, ...parts])

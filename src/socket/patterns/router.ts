@@ -70,7 +70,7 @@ export class RouterPattern implements Pattern {
     return false
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     const { port } = this
     if (parts.length < 2) return port.dropped()
     const link = this.links.get(keyOf(parts[0]))

@@ -64,7 +64,7 @@ export class SubscriberPattern implements Pattern {
     return this.raw
   }
 
-  send(parts: Uint8Array[]): void {
+  send(parts: readonly Uint8Array[]): void {
     if (!this.raw) throw unsupported()
     const subscription = readSubscription(parts)
     if (subscription) return this.change(subscription)

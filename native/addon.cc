@@ -3,6 +3,7 @@
 #include "certificates.h"
 #include "connection.h"
 #include "context.h"
+#include "memory.h"
 #include "verifier.h"
 #include "watcher.h"
 
@@ -13,6 +14,7 @@ static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["Context"] = zmtls::Context::Define(env);
   zmtls::ExportConnection(env, exports);
   zmtls::ExportCertificates(env, exports);
+  zmtls::ExportMemory(env, exports);
   return exports;
 }
 

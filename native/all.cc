@@ -6,6 +6,7 @@
 #include "context.cc"
 #include "filter.cc"
 #include "handshake.cc"
+#include "memory.cc"
 #include "values.cc"
 #include "verifier.cc"
 #include "watcher.cc"

@@ -40,6 +40,7 @@ export class Decoder {
   constructor(
     private readonly sink: ItemSink,
     public limits?: MessageLimits,
+    private readonly allocate = (size: number): Buffer => Buffer.allocUnsafe(size),
   ) {}
 
   /** Where the next bytes go in the buffer that `reserve` gave. */
@@ -63,7 +64,7 @@ export class Decoder {
     // Doubling keeps a message of many parts linear. Of a last part the full size is known.
     const expected = this.partsLeft === 0 ? this.held : 2 * this.held
     const size = Math.max(kept + length, expected) + (length > TAIL_ROOM ? TAIL_ROOM : 0)
-    const buffer = Buffer.allocUnsafe(expected > kept + length ? size + length : size)
+    const buffer = this.allocate(expected > kept + length ? size + length : size)
     if (kept > 0) this.buffer.copy(buffer, 0, this.start, this.end)
     this.buffer = buffer
     this.scanned -= this.start

@@ -32,6 +32,7 @@ import { type Ending, endingOf, goodbyeFor } from "./ending"
 import { type Failure, failure, type Host } from "./host"
 import type { Link } from "./link"
 import { PingTimer, ProbeTimer } from "./liveness"
+import { allocate, discard } from "./memory"
 import type { Route } from "./route"
 
 /** The `Dialer` or `Acceptor` that a session belongs to. */
@@ -53,7 +54,7 @@ export class LinkSession implements ItemSink {
   /** How long a handshake that was answered may take before it is dropped without a word. */
   patience = Infinity
   readonly framed: FramedSession
-  readonly decoder = new Decoder(this)
+  readonly decoder = new Decoder(this, undefined, allocate)
   readonly openedAt: number
 
   private readonly probes = new ProbeTimer()
@@ -219,10 +220,12 @@ export class LinkSession implements ItemSink {
     const { tls } = this.framed
     // TLS takes in each record before it puts out the plaintext, which is shorter. So a frame can
     // be decrypted onto itself, unless a message begins in it that is sure to need more room.
-    const inPlace = this.route.wire.givesUpFrames && frame.length < FULL_FRAME
+    const { givesUpFrames } = this.route.wire
+    const inPlace = givesUpFrames && frame.length < FULL_FRAME
     const room = tls.plaintextBound(frame.length - HEADER_SIZE)
     const buffer = decoder.reserve(room, inPlace ? frame : undefined)
     const length = tls.decrypt(frame, HEADER_SIZE, buffer, decoder.offset)
+    if (givesUpFrames && buffer !== frame) discard(frame)
     if (this.state === "handshaking" && tls.peer) {
       this.state = "greeting"
       this.peer = tls.peer

@@ -1,6 +1,8 @@
 // Buffers for messages that await their acknowledgement. No one outside an outbox ever sees them,
 // so they can be used again, which spares large messages a page fault for every 4 KiB.
 
+import { allocate } from "./memory"
+
 const SMALLEST = 4096
 const LARGEST = 8 * 1024 * 1024
 const KEPT_BYTES = 24 * 1024 * 1024
@@ -15,7 +17,7 @@ function order(size: number): number {
 
 /** A buffer of at least `size` bytes, with any contents. */
 export function takeSlab(size: number): Buffer {
-  if (size < SMALLEST || size > LARGEST) return Buffer.allocUnsafe(size)
+  if (size < SMALLEST || size > LARGEST) return allocate(size)
   const slab = spare[order(size)].pop()
   if (slab === undefined) return Buffer.allocUnsafeSlow(1 << order(size))
   spareBytes -= slab.length

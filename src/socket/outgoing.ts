@@ -2,14 +2,15 @@
 
 import { contentSize, packedSize, packMessageInto, unpackMessage } from "../codec/message"
 import { type CodedError, codedError } from "../errors"
+import type { Failure } from "../link/host"
 import type { Link } from "../link/link"
+import { allocate } from "../link/memory"
 import { Queue } from "../link/queue"
 import type { Settings } from "../link/settings"
 import { Batcher } from "./batcher"
 import type { Behaviour } from "./behaviour"
 import type { Engine } from "./engine"
 import { Flushes } from "./flushes"
-import type { Failure } from "../link/host"
 import type { Port } from "./patterns/pattern"
 
 export class Outgoing implements Port {
@@ -65,7 +66,7 @@ export class Outgoing implements Port {
   putAll(links: readonly Link[], parts: readonly Uint8Array[]): void {
     if (links.length === 0) return
     const size = contentSize(parts)
-    const packed = Buffer.allocUnsafe(packedSize(parts))
+    const packed = allocate(packedSize(parts))
     packMessageInto(parts, packed, 0)
     for (const link of links) this.putPacked(link, packed, size, parts.length)
   }

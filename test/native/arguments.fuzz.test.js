@@ -98,6 +98,8 @@ const CALLS = {
   signCertificate: [addon.signCertificate, fields],
   readPkcs12: [addon.readPkcs12, pfx, Buffer.from("x")],
   hashPublicKey: [addon.hashPublicKey, cert],
+  discardMemory: [addon.discardMemory, new ArrayBuffer(8)],
+  adviseHugePages: [addon.adviseHugePages, new Uint8Array(8 << 20)],
 }
 
 for (const [name, [call, ...valid]] of Object.entries(CALLS)) {
@@ -113,7 +115,9 @@ t.test("methods of a connection, in any order", async (t) => {
     decrypt: [bytes, 0, Buffer.alloc(128), 0],
     encrypt: [bytes, 0, 64, bytes, 0],
     drain: [bytes, 0],
-    ...Object.fromEntries(["close", "destroy", "peer", "failure", "ticket"].map((m) => [m, []])),
+    ...Object.fromEntries(
+      ["close", "rest", "destroy", "peer", "failure", "ticket"].map((m) => [m, []]),
+    ),
   }
   const step = fc.oneof(
     ...Object.entries(methods).map(([m, args]) => fc.tuple(fc.constant(m), ...args.map(near))),

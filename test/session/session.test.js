@@ -265,3 +265,18 @@ t.test("NODE_DEBUG traces counts and chunks, and no contents", async (t) => {
   t.notMatch(text, /secret/)
   t.equal(await trace(""), "")
 })
+
+t.test("a frame decrypted onto itself gives the same plaintext", async (t) => {
+  const { client, server } = open()
+  for (const size of [1, 1000, RECORD, RECORD + 1, 300_000]) {
+    const plain = randomBytes(size)
+    // The first 26 bytes of the frame are free, so as many of a record may be held over.
+    for (const early of [0, 1, 5, 23]) {
+      const bytes = Buffer.concat([encrypt(client, plain), encrypt(client, plain)])
+      const before = decrypt(server, bytes.subarray(0, early))
+      const frame = Buffer.concat([Buffer.alloc(26), bytes.subarray(early)])
+      const rest = frame.subarray(0, server.decrypt(frame, 26, frame, 0))
+      t.ok(Buffer.concat([before, rest]).equals(Buffer.concat([plain, plain])), `${size}, ${early}`)
+    }
+  }
+})

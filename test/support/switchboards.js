@@ -139,7 +139,7 @@ class Hop {
 
   constructor(server) {
     const send = ([id], frame) => this.cables.get(id?.toString())?.carry("client", frame)
-    const wire = { address: "hop", dialled: true, send, redial() {} }
+    const wire = { address: "hop", dialled: true, givesUpFrames: true, send, redial() {} }
     this.route = new Route(wire, "server", "localhost")
     server.board.connect(this.route)
   }
@@ -159,7 +159,13 @@ class Cable {
   constructor(client, server, hop) {
     Object.assign(this, { client, server, hop, clock: client.clock })
     const send = (_, frame) => this.carry("server", frame)
-    const wire = { address: "server", dialled: true, send, redial: () => this.#replace() }
+    const wire = {
+      address: "server",
+      dialled: true,
+      givesUpFrames: true,
+      send,
+      redial: () => this.#replace(),
+    }
     this.route = new Route(wire, "client", "localhost")
     this.#replace()
   }
@@ -193,16 +199,17 @@ class Cable {
     this.clock.after(this.latency + delay, () => {
       this.travelling[to]--
       if (far !== this.#far || this[to].dead) return
-      if (to === "client") this.client.board.handleFrame(this.route, [], frame)
-      else if (this.hop) this.server.board.handleFrame(this.hop.route, [Buffer.from(far.id)], frame)
-      else this.server.board.handleFrame(far.route, [], frame)
+      if (to === "client") this.client.board.handleFrame(this.route, [], Buffer.from(frame))
+      else if (this.hop)
+        this.server.board.handleFrame(this.hop.route, [Buffer.from(far.id)], Buffer.from(frame))
+      else this.server.board.handleFrame(far.route, [], Buffer.from(frame))
     })
   }
 
   #replace() {
     const old = this.#far
     const send = (_, frame) => far === this.#far && this.carry("client", frame)
-    const wire = { address: "client", dialled: false, send, redial() {} }
+    const wire = { address: "client", dialled: false, givesUpFrames: true, send, redial() {} }
     const { server } = this
     const far = { id: `c${connections++}`, server, route: new Route(wire, "server", "localhost") }
     this.#far = far

@@ -13,8 +13,8 @@ const USAGE = `Usage: npm run bench -- [options]
   --row a,b            these rows
   --contender a,b      only these of ${Object.keys(CONTENDERS).join(", ")}
   --runs N             runs of each contender (default: 3); the memory group always runs once
-  --duration SECONDS   of a timed batch (default: 0.5)
-  --warmup SECONDS     before it (default: 0.4)
+  --duration SECONDS   of a timed batch (default: 1)
+  --warmup SECONDS     before it (default: 1.5); three times as long for round trips
   --node-flag=FLAG     for the measured processes, such as --node-flag=--cpu-prof; repeatable
   --json               print JSON in place of the tables
   --out FILE           also write the JSON to a file
@@ -29,8 +29,8 @@ const FLAGS = {
   row: list,
   contender: list,
   runs: { type: "string", default: "3" },
-  duration: { type: "string", default: "0.5" },
-  warmup: { type: "string", default: "0.4" },
+  duration: { type: "string", default: "1" },
+  warmup: { type: "string", default: "1.5" },
   "node-flag": { ...list, default: [] },
   json: { type: "boolean" },
   out: { type: "string" },

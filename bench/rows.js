@@ -30,7 +30,8 @@ const flow = (size, more) => ({
   contenders: FOUR,
   ...more,
 })
-const ROUND_TRIP = { work: roundTrips, size: 64, metric: "p50", contenders: FOUR }
+// V8 compiles code by how often it has run, and round trips are few.
+const ROUND_TRIP = { work: roundTrips, size: 64, metric: "p50", warmups: 3, contenders: FOUR }
 
 const targets = [
   flow(64, {
@@ -92,6 +93,7 @@ const peers = [1, 10, 100, 1000].map((number) => ({
   peers: number,
   metric: "rate",
 }))
+peers.unshift({ ...peers[0], id: "peers-1-cold", label: "1 client, just started", warmups: 0.2 })
 
 const hops = [
   flow(64),

@@ -47,7 +47,9 @@ function progressDisplay(total) {
 }
 
 /** One run of one contender, in processes of its own. */
-function sample(row, contender, keys, { timing, nodeFlags }) {
+function sample(row, contender, keys, options) {
+  const { nodeFlags } = options
+  const timing = { ...options.timing, warmup: options.timing.warmup * (row.warmups ?? 1) }
   const stage = new Stage({ ...row, contender, keys }, nodeFlags)
   const limit = (row.timeLimit ?? 60) + 10 * (timing.warmup + timing.duration)
   return stage

@@ -144,7 +144,7 @@ function describe({ machine, date, command, timing, rows }) {
       .map((entry) => entry.join(" "))
       .join(", ")}.`,
     `- Runs of each contender: ${runs}, timed for about ${timing.duration} s` +
-      ` after ${timing.warmup} s of warm-up.`,
+      ` after ${timing.warmup} s of warm-up, or three times as long for round trips.`,
   ].join("\n")
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs"
 import { constants } from "node:os"
 import { join } from "node:path"
-import { codedError } from "./errors.js"
+import { codedError } from "./errors"
 
 const ROOT = join(__dirname, "..")
 const OPENSSL_SYMBOL = /\b_?(?:SSL|TLS|BIO|ERR|EVP|PEM|X509|X509V3|ASN1|BN|OPENSSL|CRYPTO)_\w+/

@@ -1,7 +1,7 @@
 export { capability, Context, context, curveKeyPair, version } from "zeromq"
 export type { Message, MessageLike } from "zeromq"
 
-export { createCertificate } from "./credentials/create"
+export { type CertificateOptions, createCertificate } from "./credentials/create"
 export type { Peer, TlsOptions } from "./credentials/options"
 export type { LinkOptions } from "./link/settings"
 export { Relay, type RelayOptions } from "./relay/relay"

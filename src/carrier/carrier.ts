@@ -13,16 +13,13 @@ import { EMPTY } from "../codec/message"
 import { isCodedError } from "../errors"
 import { checkAddress } from "./endpoint"
 import { noteArrival } from "./heap"
+import { Router } from "./router"
 
 interface Watcher {
   keepAlive(on: boolean): void
   close(): void
 }
 const { Watcher } = addon as { Watcher: new (fd: number, signal: () => void) => Watcher }
-
-const ZMQ_FD = 14
-const ZMQ_ROUTER_NOTIFY = 97
-const NOTIFY_DISCONNECT = 2
 
 /** For a goodbye to leave. Messages need none: they are acknowledged before the carrier closes. */
 const LINGER = 250
@@ -40,29 +37,6 @@ const NO_ENVELOPE: readonly Buffer[] = []
 
 /** Never read, and never collected: libzmq's threads block on an event that has nowhere to go. */
 const parkedObservers: zmq.Observer[] = []
-
-class Router extends zmq.Router {
-  get descriptor(): number {
-    return process.platform === "win32" ? this.getUint64Option(ZMQ_FD) : this.getInt32Option(ZMQ_FD)
-  }
-
-  reportDisconnects(): void {
-    // A draft option. Where it is missing, the next ping finds that the peer is unreachable.
-    if (zmq.capability.draft) this.setInt32Option(ZMQ_ROUTER_NOTIFY, NOTIFY_DISCONNECT)
-  }
-
-  connectAs(address: string, routingId: string): void {
-    // zeromq warns that a routing id for the next connect "will not take effect until next connect".
-    // eslint-disable-next-line @typescript-eslint/unbound-method
-    const { emitWarning } = process
-    process.emitWarning = () => {}
-    try {
-      this.connect(address, { routingId })
-    } finally {
-      process.emitWarning = emitWarning
-    }
-  }
-}
 
 export class Connection {
   /** The ROUTER's name for it, as a latin1 string and as bytes. A redial gets a new one. */

@@ -6,8 +6,8 @@
 // one. A busy peer answers neither, and later both.
 
 import { randomBytes } from "node:crypto"
-import { Carrier, type Connection } from "../carrier/carrier"
-import { Alarm, now } from "../carrier/clock"
+import { Carrier, type Connection } from "./carrier"
+import { Alarm, now } from "./clock"
 import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "../codec/frame"
 
 /** The least time that the old connection gets to catch up with the new one. */

@@ -1,12 +1,12 @@
 import { X509Certificate } from "node:crypto"
 import { lstatSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { type CertificateOptions, createCertificate } from "../credentials/create.js"
-import { codedError, isCodedError, quote } from "../errors.js"
-import { bareName, factsOf } from "./certificate-facts.js"
-import { type Command, Exit, parseFlags, usageError, type Values, wholeNumber } from "./command.js"
-import { readFile, withFile } from "./files.js"
-import { complain, table } from "./output.js"
+import { type CertificateOptions, createCertificate } from "../credentials/create"
+import { codedError, isCodedError, quote } from "../errors"
+import { bareName, factsOf } from "./certificate-facts"
+import { type Command, Exit, parseFlags, usageError, type Values, wholeNumber } from "./command"
+import { readFile, withFile } from "./files"
+import { complain, table } from "./output"
 
 const help = `Usage: zeromq-tls cert [NAME...] [flags]
 

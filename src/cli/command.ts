@@ -1,6 +1,6 @@
 // What every subcommand is, and how it reads its arguments.
 import { parseArgs } from "node:util"
-import { type CodedError, codedError, quote } from "../errors.js"
+import { type CodedError, codedError, quote } from "../errors"
 
 export const Exit = { ok: 0, failed: 1, usage: 2, refused: 3, noAnswer: 4 } as const
 

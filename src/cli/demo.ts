@@ -1,10 +1,10 @@
 import { once } from "node:events"
 import { type AddressInfo, connect, createServer } from "node:net"
 import { pipeline } from "node:stream"
-import { quote } from "../errors.js"
-import { createCertificate, Request, Router } from "../index.js"
-import { type Command, Exit, parseFlags } from "./command.js"
-import { table } from "./output.js"
+import { quote } from "../errors"
+import { createCertificate, Request, Router } from "../index"
+import { type Command, Exit, parseFlags } from "./command"
+import { table } from "./output"
 
 const help = `Usage: zeromq-tls demo
 

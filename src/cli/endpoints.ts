@@ -1,8 +1,8 @@
 // Endpoints as the user types them. libzmq takes many wrong ones in silence: it connects to port
 // 99999 by way of 34463, and retries a host it cannot parse for ever.
 import { BlockList, isIP } from "node:net"
-import { codedError, isCodedError, quote } from "../errors.js"
-import { usageError } from "./command.js"
+import { codedError, isCodedError, quote } from "../errors"
+import { usageError } from "./command"
 
 type Use = "bind" | "connect"
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs"
 import { getSystemErrorMap } from "node:util"
-import { codedError, isCodedError, quote } from "../errors.js"
+import { codedError, isCodedError, quote } from "../errors"
 
 /** Runs a file operation. Its failure names the file, which Node's own errors do not always. */
 export function withFile<T>(action: string, path: string, operation: (path: string) => T): T {

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
-import { isCodedError, quote } from "../errors.js"
-import { type Command, Exit, USAGE, usageError } from "./command.js"
-import { complain } from "./output.js"
+import { isCodedError, quote } from "../errors"
+import { type Command, Exit, USAGE, usageError } from "./command"
+import { complain } from "./output"
 
 const HELP = `Usage: zeromq-tls COMMAND [flags]
 

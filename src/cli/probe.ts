@@ -1,11 +1,11 @@
 import { context } from "zeromq"
-import { type CodedError, isCodedError, quote } from "../errors.js"
-import { probe } from "../socket/probe.js"
-import { bareName, type CertificateFacts, factsOf } from "./certificate-facts.js"
-import { type Command, Exit, parseFlags, USAGE, usageError, wholeNumber } from "./command.js"
-import { checkEndpoint, isIPv6 } from "./endpoints.js"
-import { complain, table, withFlags } from "./output.js"
-import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags.js"
+import { type CodedError, isCodedError, quote } from "../errors"
+import { probe } from "../socket/probe"
+import { bareName, type CertificateFacts, factsOf } from "./certificate-facts"
+import { type Command, Exit, parseFlags, USAGE, usageError, wholeNumber } from "./command"
+import { checkEndpoint, isIPv6 } from "./endpoints"
+import { complain, table, withFlags } from "./output"
+import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls probe ENDPOINT [flags]
 

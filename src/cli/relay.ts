@@ -1,7 +1,7 @@
-import { Context, Relay } from "../index.js"
-import { type Command, Exit, parseFlags, usageError } from "./command.js"
-import { bind, checkEndpoint, isIPv6 } from "./endpoints.js"
-import { serve } from "./service.js"
+import { Context, Relay } from "../index"
+import { type Command, Exit, parseFlags, usageError } from "./command"
+import { bind, checkEndpoint, isIPv6 } from "./endpoints"
+import { serve } from "./service"
 
 const help = `Usage: zeromq-tls relay --front ENDPOINT --back ENDPOINT
 

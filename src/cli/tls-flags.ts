@@ -1,7 +1,7 @@
 // The flags from which `tunnel` and `probe` make their `tls` option.
-import { optionsFromEnvironment, type TlsOptions } from "../credentials/options.js"
-import { usageError, type Values } from "./command.js"
-import { readFile } from "./files.js"
+import { optionsFromEnvironment, type TlsOptions } from "../credentials/options"
+import { usageError, type Values } from "./command"
+import { readFile } from "./files"
 
 export const TLS_FLAGS = {
   cert: { type: "string" },

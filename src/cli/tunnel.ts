@@ -1,13 +1,13 @@
 import * as plain from "zeromq"
-import type { Role } from "../credentials/options.js"
-import { quote } from "../errors.js"
-import * as secure from "../index.js"
-import { factsOf } from "./certificate-facts.js"
-import { type Command, Exit, parseFlags, usageError, type Values } from "./command.js"
-import { bind, checkEndpoint, connect, isIPv6, isLocal } from "./endpoints.js"
-import { complain } from "./output.js"
-import { serve } from "./service.js"
-import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags.js"
+import type { Role } from "../credentials/options"
+import { quote } from "../errors"
+import * as secure from "../index"
+import { factsOf } from "./certificate-facts"
+import { type Command, Exit, parseFlags, usageError, type Values } from "./command"
+import { bind, checkEndpoint, connect, isIPv6, isLocal } from "./endpoints"
+import { complain } from "./output"
+import { serve } from "./service"
+import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls tunnel TYPE --plain-bind|--plain-connect ENDPOINT
                               --tls-bind|--tls-connect ENDPOINT [flags]

@@ -14,7 +14,7 @@ export const FIXARRAY = 0x90
 export const ARRAY16 = 0xdc
 export const ARRAY32 = 0xdd
 export const BIN8 = 0xc4
-export const BIN16 = 0xc5
+const BIN16 = 0xc5
 export const BIN32 = 0xc6
 const FIXARRAY_MAX = 15
 

@@ -1,13 +1,13 @@
 import { generateKeyPairSync, randomBytes, X509Certificate, type KeyObject } from "node:crypto"
 import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
-import { quote } from "../errors.js"
-import { readPair, withKeyDer, type Identity } from "./identity.js"
-import { native } from "./native.js"
-import type { Contents } from "./options.js"
-import { pinOf } from "./pin.js"
-import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules.js"
-import { sourceOf } from "./source.js"
+import { quote } from "../errors"
+import { readPair, withKeyDer, type Identity } from "./identity"
+import { native } from "./native"
+import type { Contents } from "./options"
+import { pinOf } from "./pin"
+import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules"
+import { sourceOf } from "./source"
 
 export interface CertificateOptions {
   /** DNS names and IP addresses. Default: localhost, 127.0.0.1 and ::1, except for a client. */

@@ -1,14 +1,14 @@
 import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
-import { codedError, quote } from "../errors.js"
-import { readIdentity, withKeyDer, type Identity } from "./identity.js"
-import { native, refusedStep, type Context, type Trust, type Verifier } from "./native.js"
-import { checkTlsOptions, type Role, type TlsOptions } from "./options.js"
-import { readPins, type Pins } from "./pin.js"
-import { readPsk, type Psk } from "./psk.js"
-import { invalidOption } from "./rules.js"
-import { badCredentials, readSources, type Source } from "./source.js"
-import { trustIn, trustInNodeRoots } from "./trust.js"
+import { codedError, quote } from "../errors"
+import { readIdentity, withKeyDer, type Identity } from "./identity"
+import { native, refusedStep, type Context, type Trust, type Verifier } from "./native"
+import { checkTlsOptions, type Role, type TlsOptions } from "./options"
+import { readPins, type Pins } from "./pin"
+import { readPsk, type Psk } from "./psk"
+import { invalidOption } from "./rules"
+import { badCredentials, readSources, type Source } from "./source"
+import { trustIn, trustInNodeRoots } from "./trust"
 
 const DEFAULT_CHUNK_SIZE = 1024
 const SUITES = ["TLS_AES_128_GCM_SHA256", "TLS_CHACHA20_POLY1305_SHA256", "TLS_AES_256_GCM_SHA384"]

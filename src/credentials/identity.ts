@@ -1,11 +1,11 @@
 // Reads this side's own key and certificate chain.
 
 import { createPrivateKey, X509Certificate, type KeyObject } from "node:crypto"
-import { codedError, isCodedError, quote, type CodedError } from "../errors.js"
-import { native, refusedStep } from "./native.js"
-import type { TlsOptions } from "./options.js"
-import { readBlocks, selectBlocks, toPem, type Block } from "./pem.js"
-import { badCredentials, readSources, type Source } from "./source.js"
+import { codedError, isCodedError, quote, type CodedError } from "../errors"
+import { native, refusedStep } from "./native"
+import type { TlsOptions } from "./options"
+import { readBlocks, selectBlocks, toPem, type Block } from "./pem"
+import { badCredentials, readSources, type Source } from "./source"
 
 export interface Identity {
   key: KeyObject

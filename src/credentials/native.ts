@@ -1,4 +1,4 @@
-import { addon } from "../addon.js"
+import { addon } from "../addon"
 
 declare const opaque: unique symbol
 

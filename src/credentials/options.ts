@@ -1,5 +1,5 @@
 import type { X509Certificate } from "node:crypto"
-import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules.js"
+import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules"
 
 export type Role = "client" | "server"
 
@@ -124,7 +124,7 @@ const ADVICE = new Map([
   ["maxVersion", "the version is always TLS 1.3"],
 ])
 
-export function isGiven(options: TlsOptions, name: FileOption): boolean {
+function isGiven(options: TlsOptions, name: FileOption): boolean {
   return options[name] !== undefined || options[`${name}File`] !== undefined
 }
 

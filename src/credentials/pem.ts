@@ -1,7 +1,7 @@
 // Finds the DER objects in a file, whatever editors, shells and config formats did to its text.
 // What the objects mean is left to OpenSSL.
 
-import { badCredentials, type Source } from "./source.js"
+import { badCredentials, type Source } from "./source"
 
 export interface Block {
   /** The PEM label, such as "CERTIFICATE". Absent for bare DER. */

@@ -1,9 +1,9 @@
-import type { PskLookup, TlsOptions } from "./options.js"
-import { checkOptions, invalidOption } from "./rules.js"
+import type { PskLookup, TlsOptions } from "./options"
+import { checkOptions, invalidOption } from "./rules"
 
 const MIN_KEY_SIZE = 16
 const MAX_KEY_SIZE = 256
-export const MAX_IDENTITY_SIZE = 256
+const MAX_IDENTITY_SIZE = 256
 
 export interface Psk {
   /** What a client offers. Absent if the option is a function. */

@@ -1,6 +1,6 @@
 // Checks an object of options against a table. No value is ever shown, since it may be a key.
 
-import { codedError, quote, type CodedError } from "../errors.js"
+import { codedError, quote, type CodedError } from "../errors"
 
 export type OptionRule = readonly [expected: string, accepts: (value: unknown) => boolean]
 

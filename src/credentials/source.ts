@@ -1,7 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
-import { codedError, isCodedError, quote, type CodedError } from "../errors.js"
-import type { Contents, FileOption, TlsOptions } from "./options.js"
-import { invalidOption } from "./rules.js"
+import { codedError, isCodedError, quote, type CodedError } from "../errors"
+import type { Contents, FileOption, TlsOptions } from "./options"
+import { invalidOption } from "./rules"
 
 const MAX_FILE_SIZE = 64 * 2 ** 20
 

@@ -4,10 +4,10 @@
 import { createHash } from "node:crypto"
 import { readFileSync } from "node:fs"
 import tls from "node:tls"
-import { certificateBlocks, parseCertificate } from "./identity.js"
-import { native, refusedStep, type Trust } from "./native.js"
-import { selectBlocks } from "./pem.js"
-import { badCredentials, sourceOf, type Source } from "./source.js"
+import { certificateBlocks, parseCertificate } from "./identity"
+import { native, refusedStep, type Trust } from "./native"
+import { selectBlocks } from "./pem"
+import { badCredentials, sourceOf, type Source } from "./source"
 
 const stores = new Map<string, WeakRef<Trust>>()
 const collected = new FinalizationRegistry<string>((name) => {

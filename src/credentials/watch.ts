@@ -3,8 +3,8 @@
 
 import { statSync } from "node:fs"
 import { resolve } from "node:path"
-import { Credentials } from "./credentials.js"
-import { FILE_OPTIONS, type TlsOptions } from "./options.js"
+import { Credentials } from "./credentials"
+import { FILE_OPTIONS, type TlsOptions } from "./options"
 
 const POLL_INTERVAL = 250
 /** A failure may pass without the files changing, as when descriptors ran out. */

@@ -30,7 +30,7 @@ export class Route {
   constructor(
     readonly wire: Wire,
     readonly role: Role,
-    readonly servername: string,
+    public servername: string,
   ) {}
 
   /** Every peer here is away or does not answer. */

@@ -3,13 +3,13 @@
 
 import { X509Certificate } from "node:crypto"
 import { SocketAddress } from "node:net"
-import type { Policy } from "../credentials/credentials.js"
-import type { Verdict } from "../credentials/native.js"
-import type { Role } from "../credentials/options.js"
-import { pinOf } from "../credentials/pin.js"
-import { codedError, quote, type CodedError } from "../errors.js"
-import type { Failure } from "./native.js"
-import { ALERTS, REASONS, SYNONYMS, VERDICTS, type Kind } from "./reasons.js"
+import type { Policy } from "../credentials/credentials"
+import type { Verdict } from "../credentials/native"
+import type { Role } from "../credentials/options"
+import { pinOf } from "../credentials/pin"
+import { codedError, quote, type CodedError } from "../errors"
+import type { Failure } from "./native"
+import { ALERTS, REASONS, SYNONYMS, VERDICTS, type Kind } from "./reasons"
 
 export type SessionError = CodedError & { kind: Kind }
 

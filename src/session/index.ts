@@ -1,12 +1,12 @@
 // `zeromq-tls/session`: the TLS engine alone, for transports other than ZeroMQ.
 
-import { Credentials } from "../credentials/credentials.js"
-import type { Peer, Role, TlsOptions } from "../credentials/options.js"
-import { checkOptions, invalidOption, type OptionRule } from "../credentials/rules.js"
-import { codedError } from "../errors.js"
-import { sessionError, type SessionError } from "./failure.js"
-import { Session, type SessionOptions, type SessionState } from "./session.js"
-import { Ticket } from "./ticket.js"
+import { Credentials } from "../credentials/credentials"
+import type { Peer, Role, TlsOptions } from "../credentials/options"
+import { checkOptions, invalidOption, type OptionRule } from "../credentials/rules"
+import { codedError } from "../errors"
+import { sessionError, type SessionError } from "./failure"
+import { Session, type SessionOptions, type SessionState } from "./session"
+import { Ticket } from "./ticket"
 
 export type { Peer, SessionError, Ticket, TlsOptions }
 

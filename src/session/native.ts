@@ -1,5 +1,5 @@
-import { addon } from "../addon.js"
-import type { Context, Verifier } from "../credentials/native.js"
+import { addon } from "../addon"
+import type { Context, Verifier } from "../credentials/native"
 
 /** What a finished handshake showed. Certificates and names are DER. */
 export interface Proof {

@@ -1,9 +1,9 @@
 import { createHash, X509Certificate } from "node:crypto"
-import { normalizeServername, type Credentials } from "../credentials/credentials.js"
-import type { Peer, Role } from "../credentials/options.js"
-import { formatPin } from "../credentials/pin.js"
-import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure.js"
-import type { Proof } from "./native.js"
+import { normalizeServername, type Credentials } from "../credentials/credentials"
+import type { Peer, Role } from "../credentials/options"
+import { formatPin } from "../credentials/pin"
+import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
+import type { Proof } from "./native"
 
 /** Our side of a session. */
 export interface Side {

@@ -8,16 +8,16 @@
 
 import { isIP } from "node:net"
 import { debuglog } from "node:util"
-import type { Credentials } from "../credentials/credentials.js"
-import type { Role } from "../credentials/options.js"
-import { codedError } from "../errors.js"
-import { explain, type SessionError } from "./failure.js"
-import { Connection, Status, status } from "./native.js"
-import { digest, servernameOf, VerifiedPeer, type Side } from "./peer.js"
-import { PskSearch } from "./psk.js"
-import { Ticket } from "./ticket.js"
+import type { Credentials } from "../credentials/credentials"
+import type { Role } from "../credentials/options"
+import { codedError } from "../errors"
+import { explain, type SessionError } from "./failure"
+import { Connection, Status, status } from "./native"
+import { digest, servernameOf, VerifiedPeer, type Side } from "./peer"
+import { PskSearch } from "./psk"
+import { Ticket } from "./ticket"
 
-export { recheck } from "./peer.js"
+export { recheck } from "./peer"
 export type { SessionError, Ticket, VerifiedPeer }
 
 const STATES = ["handshaking", "open", "closed", "failed"] as const

@@ -1,4 +1,4 @@
-import type { Credentials } from "../credentials/credentials.js"
+import type { Credentials } from "../credentials/credentials"
 
 interface Resumption {
   /** OpenSSL's encoding, which includes the secret. */

@@ -2,16 +2,13 @@
 
 import type { Carrier, CarrierListener, Connection } from "../carrier/carrier"
 import { checkAddress, defaultServername } from "../carrier/endpoint"
-import { inspect } from "../carrier/inspect"
 import { notAFrame } from "../codec/frame"
 import type { Role } from "../credentials/options"
-import { codedError, errnoError, isCodedError } from "../errors"
-import { failure } from "../link/host"
+import { codedError, errnoError } from "../errors"
 import type { Link } from "../link/link"
-import type { LinkSession } from "../link/link-session"
 import { Route } from "../link/route"
+import { Diagnosis } from "./diagnosis"
 import type { Engine } from "./engine"
-import { SecondOpinion } from "./second-opinion"
 
 /** In libzmq a second connect to the same address does nothing for these. */
 const CONNECT_ONCE = new Set(["DEALER", "SUB", "PUB", "REQ"])
@@ -22,11 +19,15 @@ export class Endpoints implements CarrierListener {
   private readonly dialled = new Map<string, Connection[]>()
   /** Routes that were disconnected and still deliver what was sent. */
   private readonly leaving = new WeakSet<Route>()
-  private readonly doubts = new Map<Connection, SecondOpinion>()
+  /** Routes whose `connect` gave the server's name, which `tls.servername` then does not change. */
+  private readonly named = new WeakSet<Route>()
+  private readonly diagnosis: Diagnosis
   private bound = 0
   private boundRole: Role = "server"
 
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly engine: Engine) {
+    this.diagnosis = new Diagnosis(engine)
+  }
 
   get any(): boolean {
     return this.bound + this.dialled.size > 0
@@ -115,12 +116,20 @@ export class Endpoints implements CarrierListener {
     return route !== undefined && this.leaving.has(route)
   }
 
+  /** The socket has new credentials, which may ask for another server name. */
+  handleCredentials(): Promise<void> {
+    for (const [connection, route] of this.routes) {
+      if (!this.named.has(route)) route.servername = this.usualServername(connection)
+    }
+    return this.engine.board.handleCredentials()
+  }
+
   close(): void {
-    for (const connection of this.doubts.keys()) this.dropDoubt(connection)
+    this.diagnosis.close()
   }
 
   handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    if (this.doubts.size > 0) this.doubts.get(connection)?.handleFrame(frame)
+    this.diagnosis.handleFrame(connection, frame)
     this.engine.board.handleFrame(this.routeOf(connection), envelope, frame)
   }
 
@@ -130,7 +139,7 @@ export class Endpoints implements CarrierListener {
 
   handleDown(connection: Connection, dead: boolean): void {
     const route = this.routes.get(connection)
-    this.dropDoubt(connection)
+    this.diagnosis.forget(connection)
     if (!connection.dialled) this.routes.delete(connection)
     if (route) this.engine.board.handleDown(route, dead)
   }
@@ -140,73 +149,22 @@ export class Endpoints implements CarrierListener {
   }
 
   private addRoute(connection: Connection, role: Role, servername?: string): Route {
-    const { address } = connection
-    servername ??= this.engine.credentials.servername ?? defaultServername(address)
-    const route = new Route(connection, role, servername)
-    if (role === "client" && connection.dialled) route.onSilence = this.inspector(connection, route)
-    if (connection.dialled && address.startsWith("tcp://")) {
-      route.onDoubt = () => this.doubt(connection, route)
-    }
+    const route = new Route(connection, role, servername ?? this.usualServername(connection))
+    if (servername !== undefined) this.named.add(route)
+    if (connection.dialled) this.diagnosis.watch(connection, route)
     this.routes.set(connection, route)
     return route
+  }
+
+  private usualServername({ address }: Connection): string {
+    return this.engine.credentials.servername ?? defaultServername(address)
   }
 
   private hangUp(connection: Connection, route: Route): void {
     const reason = codedError("ERR_ZMTLS_CLOSED", `we disconnected from ${connection.address}`)
     this.engine.board.disconnect(route, reason)
     this.routes.delete(connection)
-    this.dropDoubt(connection)
+    this.diagnosis.forget(connection)
     this.carrier.disconnect(connection)
-  }
-
-  /** Makes the connection anew if it, and not the peer, is what does not answer. */
-  private doubt(connection: Connection, route: Route): void {
-    if (route.dialer?.absent || this.engine.settings.reconnectInterval < 0) return
-    const [first] = route.links
-    if (route.role === "server" && !first?.direct) {
-      // A stock proxy would take a second connection for a second server. But that all its clients
-      // are silent at once is evidence enough, and a needless redial costs them only a handshake.
-      if (route.isForsaken) this.handleDown(connection, true)
-      return
-    }
-    if (!this.doubts.has(connection) && !SecondOpinion.available) return
-    const conclude = (useless: boolean): void =>
-      useless ? this.handleDown(connection, true) : this.dropDoubt(connection)
-    const { pingInterval } = this.engine.settings
-    try {
-      const opinion =
-        this.doubts.get(connection) ??
-        new SecondOpinion(this.carrier, connection, pingInterval, conclude)
-      this.doubts.set(connection, opinion)
-      opinion.ask()
-    } catch (error) {
-      // Out of sockets or descriptors. The next ping raises the doubt again.
-      if (!isCodedError(error)) throw error
-    }
-  }
-
-  private dropDoubt(connection: Connection): void {
-    this.doubts.get(connection)?.close()
-    this.doubts.delete(connection)
-  }
-
-  /** Asks once for each silent session, and again for as long as nothing listens. */
-  private inspector(connection: Connection, route: Route): () => void {
-    let asked: LinkSession | undefined
-    return () => {
-      const { dialer } = route
-      if (!dialer || (asked && asked === dialer.session) || this.carrier.socket.socksProxy) return
-      asked = dialer.session
-      void inspect(connection.address).then((finding) => {
-        if (route.dialer !== dialer || connection.heard) return
-        dialer.absent = finding === "absent"
-        if (finding === "absent") {
-          asked = undefined
-          dialer.link.startWaiting()
-        } else if (finding !== "unclear") {
-          dialer.abandonConnection(failure("protocol", finding))
-        }
-      })
-    }
   }
 }

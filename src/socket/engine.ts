@@ -34,7 +34,7 @@ export function engineOf(socket: object): Engine {
 export class Engine implements Host {
   readonly counts = zeroCounts()
   readonly reports = new Reports()
-  readonly identity = new Identity(() => this.board.handleCredentials())
+  readonly identity = new Identity(() => this.endpoints.handleCredentials())
   readonly board = new Switchboard(this)
   readonly endpoints = new Endpoints(this)
   readonly departures = new Departures(this)

@@ -217,7 +217,7 @@ export abstract class Socket {
   setTls(options: TlsOptions): Promise<void> {
     const engine = this.#open()
     engine.identity.set(options)
-    return engine.board.handleCredentials()
+    return engine.endpoints.handleCredentials()
   }
 
   protected getBoolOption(option: number): boolean {

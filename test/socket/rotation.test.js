@@ -4,7 +4,15 @@ const t = require("tap")
 const { createCertificate, Dealer, Router } = require("zeromq-tls")
 const pki = require("../support/pki.js")
 const { emptyFolder } = require("../support/program.js")
-const { dial, nextEvent, nextFailure, serve, tapWire, until } = require("../support/sockets.js")
+const {
+  dial,
+  nextEvent,
+  nextFailure,
+  open,
+  serve,
+  tapWire,
+  until,
+} = require("../support/sockets.js")
 
 /** Echoes, and notes the last number from each routing id. */
 function echo(router) {
@@ -105,6 +113,26 @@ t.test("setTls asks authorize again, and the one it refuses is forgotten", async
   t.equal(String((await lost).messages), "banned,not for you any more")
   t.equal(banned.stats.messagesReceived, 0)
   t.equal(kept.stats.handshakes, 1)
+})
+
+t.test("setTls applies a new servername, except where connect gave one", async (t) => {
+  const server = await serve(t, Router, { tls: pki.issue({ names: ["db.internal"] }) })
+  nextFailure(server)
+  const naming = (servername) => ({ ...pki.client, servername })
+  const code = "ERR_TLS_CERT_ALTNAME_INVALID"
+
+  const client = dial(t, Dealer, server)
+  await t.rejects(client.ready(), { code })
+  await client.setTls(naming("db.internal"))
+  t.ok(await nextEvent(client, "handshake"))
+  await client.setTls(naming("other.internal"))
+  await t.rejects(client.ready(), { code })
+
+  const fixed = open(t, Dealer, { tls: pki.client })
+  fixed.connect(server.lastEndpoint, { servername: "db.internal" })
+  await fixed.ready()
+  await fixed.setTls(naming("other.internal"))
+  t.equal(fixed.peers.length, 1)
 })
 
 t.test("setTls with unusable options throws, and the old ones stay", async (t) => {

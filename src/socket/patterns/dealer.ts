@@ -11,12 +11,15 @@ import { RoundRobin } from "./round-robin"
 
 export class DealerPattern implements Pattern {
   readonly balancer: RoundRobin
-  private readonly queue: FairQueue
+  protected readonly queue: FairQueue
   private readonly prober: Prober
 
-  constructor(protected readonly port: Port) {
+  constructor(
+    protected readonly port: Port,
+    accepts?: (parts: Buffer[], link: Link) => boolean,
+  ) {
     this.balancer = new RoundRobin(port)
-    this.queue = new FairQueue(port)
+    this.queue = new FairQueue(port, accepts)
     this.prober = new Prober(port)
   }
 

@@ -2,55 +2,31 @@ import { randomInt } from "node:crypto"
 import { EMPTY } from "../../codec/message"
 import type { Link } from "../../link/link"
 import { outOfTurn } from "../errors"
-import { FairQueue } from "./fair-queue"
-import type { Pattern, Port } from "./pattern"
-import { Prober } from "./prober"
-import { RoundRobin } from "./round-robin"
+import { DealerPattern } from "./dealer"
+import type { Port } from "./pattern"
 
 /** Sends [request id if `correlate`, "", parts...], and takes one answer of the same form. */
-export class RequestPattern implements Pattern {
-  readonly balancer: RoundRobin
-  private readonly queue: FairQueue
-  private readonly prober: Prober
+export class RequestPattern extends DealerPattern {
   /** What the awaited answer must begin with. */
   private envelope?: Buffer[]
   /** Who must answer. If it is gone, the request may have passed to any other. */
   private asked?: Link
   private lastId = randomInt(2 ** 32)
 
-  constructor(private readonly port: Port) {
-    this.balancer = new RoundRobin(port)
-    this.queue = new FairQueue(port, (parts, link) => this.isAnswer(parts, link))
-    this.prober = new Prober(port)
+  constructor(port: Port) {
+    super(port, (parts, link) => this.isAnswer(parts, link))
   }
 
-  get source(): Link | undefined {
-    return this.queue.source
-  }
-
-  add(link: Link): void {
-    this.balancer.add(link)
-    this.prober.offer(link)
-  }
-
-  joined(link: Link): void {
-    this.prober.offer(link)
-  }
-
-  arrived(link: Link): void {
-    this.queue.arrived(link)
-  }
-
-  remove(link: Link): void {
-    this.balancer.remove(link)
+  override remove(link: Link): void {
+    super.remove(link)
     if (link === this.asked) this.asked = undefined
   }
 
-  writable(): boolean {
-    return this.maySend() && this.balancer.peek() !== undefined
+  override writable(): boolean {
+    return this.maySend() && super.writable()
   }
 
-  send(parts: readonly Uint8Array[]): void {
+  override send(parts: readonly Uint8Array[]): void {
     if (!this.maySend()) throw outOfTurn()
     const envelope = this.port.behaviour.correlate ? [this.nextId(), EMPTY] : [EMPTY]
     this.asked = this.balancer.send([...envelope, ...parts])
@@ -58,11 +34,11 @@ export class RequestPattern implements Pattern {
     this.queue.clear()
   }
 
-  readable(): boolean {
+  override readable(): boolean {
     return this.envelope !== undefined && this.queue.readable()
   }
 
-  receive(): Buffer[] {
+  override receive(): Buffer[] {
     const { envelope } = this
     if (envelope === undefined) throw outOfTurn()
     const parts = this.queue.receive()

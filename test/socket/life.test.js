@@ -62,6 +62,7 @@ t.test("a process that exits right after a receive has acknowledged it", async (
 // A peer is silent here for many times every timeout. BLOCK_MS=60000 shows it with the defaults.
 const BLOCK = Number(process.env.BLOCK_MS ?? 1500)
 const link = process.env.BLOCK_MS ? {} : { pingInterval: 20, resumeTimeout: 100, idleTimeout: 100 }
+t.setTimeout(2 * BLOCK + 120_000)
 
 t.test("a result leaves before its worker blocks, and the worker stays a peer", async (t) => {
   t.setTimeout(BLOCK + 60_000)

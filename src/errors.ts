@@ -10,6 +10,10 @@ export function codedError(code: string, message: string, cause?: unknown): Code
   return Object.assign(error, { code })
 }
 
+export function invalidOption(message: string): CodedError {
+  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
+}
+
 /** An error of the kind that `zeromq` throws. */
 export interface ErrnoError extends CodedError {
   errno: number

@@ -1,12 +1,12 @@
 import { generateKeyPairSync, randomBytes, X509Certificate, type KeyObject } from "node:crypto"
 import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
-import { quote } from "../errors"
+import { invalidOption, quote } from "../errors"
 import { readPair, withKeyDer, type Identity } from "./identity"
 import { native } from "./native"
 import type { Contents } from "./options"
 import { pinOf } from "./pin"
-import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules"
+import { checkOptions, isRecord, type OptionRule } from "./rules"
 import { sourceOf } from "./source"
 
 export interface CertificateOptions {

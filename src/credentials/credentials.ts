@@ -1,12 +1,11 @@
 import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
-import { codedError, quote } from "../errors"
+import { codedError, invalidOption, quote } from "../errors"
 import { readIdentity, withKeyDer, type Identity } from "./identity"
 import { native, refusedStep, type Context, type Trust, type Verifier } from "./native"
 import { checkTlsOptions, type Role, type TlsOptions } from "./options"
 import { readPins, type Pins } from "./pin"
 import { readPsk, type Psk } from "./psk"
-import { invalidOption } from "./rules"
 import { badCredentials, readSources, type Source } from "./source"
 import { trustIn, trustInNodeRoots } from "./trust"
 

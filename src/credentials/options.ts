@@ -1,5 +1,6 @@
 import type { X509Certificate } from "node:crypto"
-import { checkOptions, invalidOption, isRecord, type OptionRule } from "./rules"
+import { invalidOption } from "../errors"
+import { checkOptions, isRecord, type OptionRule } from "./rules"
 
 export type Role = "client" | "server"
 

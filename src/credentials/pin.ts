@@ -1,7 +1,7 @@
 import type { X509Certificate } from "node:crypto"
+import { invalidOption } from "../errors"
 import { native } from "./native"
 import type { TlsOptions } from "./options"
-import { invalidOption } from "./rules"
 
 // curl writes two slashes. A hash may itself begin with one, so its length decides.
 const PIN = /^sha256\/\/?([A-Za-z0-9+/]{43})=?$/

@@ -1,5 +1,6 @@
+import { invalidOption } from "../errors"
 import type { PskLookup, TlsOptions } from "./options"
-import { checkOptions, invalidOption } from "./rules"
+import { checkOptions } from "./rules"
 
 const MIN_KEY_SIZE = 16
 const MAX_KEY_SIZE = 256

@@ -1,12 +1,8 @@
 // Checks an object of options against a table. No value is ever shown, since it may be a key.
 
-import { codedError, quote, type CodedError } from "../errors"
+import { invalidOption, quote } from "../errors"
 
 export type OptionRule = readonly [expected: string, accepts: (value: unknown) => boolean]
-
-export function invalidOption(message: string): CodedError {
-  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
-}
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === "[object Object]"

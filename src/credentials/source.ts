@@ -1,7 +1,6 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
-import { codedError, isCodedError, quote, type CodedError } from "../errors"
+import { codedError, invalidOption, isCodedError, quote, type CodedError } from "../errors"
 import type { Contents, FileOption, TlsOptions } from "./options"
-import { invalidOption } from "./rules"
 
 const MAX_FILE_SIZE = 64 * 2 ** 20
 

@@ -1,6 +1,6 @@
 import { DEFAULT_LIMITS } from "../codec/decoder"
 import { MAX_FRAME_SIZE, MIN_FRAME_LIMIT } from "../codec/frame"
-import { codedError, quote } from "../errors"
+import { invalidOption, quote } from "../errors"
 
 /** The `link` option of a socket. Times are in milliseconds, sizes in bytes. */
 export interface LinkOptions {
@@ -69,26 +69,28 @@ export interface Settings extends Required<LinkOptions> {
 }
 
 export function makeSettings(socketType: string, options: LinkOptions = {}): Settings {
-  if (typeof options !== "object" || options === null) throw invalid("link must be an object")
+  if (typeof options !== "object" || options === null) throw invalidOption("link must be an object")
   for (const name of Object.keys(options)) {
     if (name === "redeliver" || Object.hasOwn(NUMBERS, name)) continue
     const known = [...Object.keys(NUMBERS), "redeliver"].join(", ")
-    throw invalid(`unknown option ${quote(`link.${name}`)}: expected one of ${known}`)
+    throw invalidOption(`unknown option ${quote(`link.${name}`)}: expected one of ${known}`)
   }
   const { redeliver = false } = options
-  if (typeof redeliver !== "boolean") throw invalid("link.redeliver must be true or false")
+  if (typeof redeliver !== "boolean") throw invalidOption("link.redeliver must be true or false")
 
   const numbers = {} as Record<NumericOption, number>
   for (const name of Object.keys(NUMBERS) as NumericOption[]) {
     const [initial, least, most = Number.MAX_SAFE_INTEGER] = NUMBERS[name]
     const value = options[name] ?? initial
     if (!Number.isInteger(value) || value < least || value > most) {
-      throw invalid(`link.${name} must be a whole number from ${least} to ${most}, got ${value}`)
+      throw invalidOption(
+        `link.${name} must be a whole number from ${least} to ${most}, got ${value}`,
+      )
     }
     numbers[name] = value
   }
   if (numbers.idleTimeout <= numbers.pingInterval) {
-    throw invalid(
+    throw invalidOption(
       `link.idleTimeout (${numbers.idleTimeout}) must be longer than link.pingInterval ` +
         `(${numbers.pingInterval}), or a quiet peer is forgotten before it is asked`,
     )
@@ -104,8 +106,4 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     reconnectInterval: 100,
     reconnectMaxInterval: 0,
   }
-}
-
-function invalid(message: string): Error {
-  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
 }

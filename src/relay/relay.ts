@@ -11,7 +11,7 @@ import {
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
-import { codedError, errnoError, quote } from "../errors"
+import { errnoError, invalidOption, quote } from "../errors"
 import { type Server, Servers } from "./servers"
 
 export interface RelayOptions {
@@ -65,11 +65,11 @@ export class Relay {
     const [unknown] = Object.keys(others)
     if (unknown !== undefined) {
       const known = "context, maxSessions and serverTimeout"
-      throw invalid(`unknown option ${quote(unknown)}: a Relay takes ${known}`)
+      throw invalidOption(`unknown option ${quote(unknown)}: a Relay takes ${known}`)
     }
     for (const [name, value] of Object.entries({ maxSessions, serverTimeout })) {
       if (Number.isInteger(value) && value >= 1) continue
-      throw invalid(`${name} must be a whole number from 1, got ${value}`)
+      throw invalidOption(`${name} must be a whole number from 1, got ${value}`)
     }
     this.#maxSessions = maxSessions
     this.#serverTimeout = serverTimeout
@@ -203,10 +203,6 @@ export class Relay {
     const own = this.#byClient.get(client)
     if (own?.delete(session) && own.size === 0) this.#byClient.delete(client)
   }
-}
-
-function invalid(message: string): Error {
-  return codedError("ERR_ZMTLS_INVALID_OPTION", message)
 }
 
 function endOf(carrier: Carrier): RelayEnd {

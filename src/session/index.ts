@@ -2,8 +2,8 @@
 
 import { Credentials } from "../credentials/credentials"
 import type { Peer, Role, TlsOptions } from "../credentials/options"
-import { checkOptions, invalidOption, type OptionRule } from "../credentials/rules"
-import { codedError } from "../errors"
+import { checkOptions, type OptionRule } from "../credentials/rules"
+import { codedError, invalidOption } from "../errors"
 import { sessionError, type SessionError } from "./failure"
 import { Session, type SessionOptions, type SessionState } from "./session"
 import { Ticket } from "./ticket"

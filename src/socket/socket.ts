@@ -4,7 +4,7 @@
 import * as zmq from "zeromq"
 import { type PartLike, toParts } from "../codec/message"
 import type { Peer, TlsOptions } from "../credentials/options"
-import { codedError, errnoError, quote } from "../errors"
+import { errnoError, invalidOption, quote } from "../errors"
 import type { Counts } from "../link/host"
 import { type LinkOptions, makeSettings } from "../link/settings"
 import { Engine } from "./engine"
@@ -88,7 +88,7 @@ export abstract class Socket {
         const message =
           `link.redeliver has no meaning for a ${kind.name} socket, whose messages are each for ` +
           "certain peers: it applies to Push, Dealer, Request and Pair"
-        throw codedError("ERR_ZMTLS_INVALID_OPTION", message)
+        throw invalidOption(message)
       }
       Object.assign(this, properties)
       if (tls !== undefined) this.#engine.identity.set(tls)

@@ -22,7 +22,7 @@ t.test(
       t.ok(files.includes(file), file)
     }
     t.strictSame(
-      files.filter((file) => /^(src|test|build|bench)\/|\.(pem|key)$/.test(file)),
+      files.filter((file) => /^(src|test|build|bench)\/|\.(pem|key|pyc)$/.test(file)),
       [],
     )
   },
@@ -35,6 +35,22 @@ t.test("installed without scripts", async (t) => {
     const version = (await succeed(t, node, ["--version"])).stdout.trim()
     await t.test(`it runs on Node ${version}`, (t) => checkInstallation(t, cwd, node))
   }
+
+  await t.test("the manual that it ships links only to what it ships", async (t) => {
+    const root = inPackage(cwd, ".")
+    const pages = fs
+      .readdirSync(root, { recursive: true })
+      .filter((file) => file.endsWith(".md") && !file.startsWith("node_modules"))
+    const targets = pages.flatMap((page) => {
+      const links = fs.readFileSync(path.join(root, page), "utf8").matchAll(/\]\((?!\w+:)([^)#]+)/g)
+      return [...links].map(([, link]) => path.join(path.dirname(page), link))
+    })
+    t.ok(targets.includes("spec/zmtls-1.md"))
+    t.strictSame(
+      targets.filter((target) => !fs.existsSync(path.join(root, target))),
+      [],
+    )
+  })
 
   await t.test("its types hold for import and for require", async (t) => {
     const program = `

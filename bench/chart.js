@@ -1,7 +1,7 @@
 // The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
 const { CONTENDERS } = require("./contenders")
 const { METRICS, size } = require("./units")
-const { summary } = require("./verdicts")
+const { levelling, summary } = require("./verdicts")
 
 const MARGIN = 20
 const COLUMNS = 3
@@ -79,7 +79,13 @@ function curve(row) {
       ...heading(row.label, "resident memory, from start to end"),
       line(axis, "other"),
       line(points, "ours", 2),
-      text(right + 6, points.at(-1)[1] + 4, size(series.at(-1)), "ink", 'font-weight="bold"'),
+      text(
+        right + 6,
+        points.at(-1)[1] + 4,
+        size(levelling(series).end),
+        "ink",
+        'font-weight="bold"',
+      ),
       text(right + 6, bottom + 4, "0", "note"),
     ],
   }

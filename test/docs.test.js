@@ -105,3 +105,17 @@ t.test("the manual has every error code of the source, and no other of ours", as
     [],
   )
 })
+
+t.test("the README's figures are those of the performance page", async (t) => {
+  const rowsOf = (text) =>
+    text.split("\n").map((line) => line.split("|").map((cell) => cell.trim()))
+  const headline = rowsOf(/^## Speed$[^#]*/m.exec(read("README.md"))[0]).filter(([, work]) => work)
+  const [[, , ...contenders], , ...rows] = headline
+  const full = rowsOf(/^### Beside the others$[^#]*/m.exec(read("docs/performance.md"))[0])
+  t.ok(rows.length > 0)
+  for (const [, work, ...figures] of rows) {
+    const from = full.slice(full.findIndex((row) => row[1] === work))
+    const medianOf = (name) => name && from.find((row) => row[2] === name.replaceAll("`", ""))[3]
+    t.strictSame(figures, contenders.map(medianOf), work)
+  }
+})

@@ -3,12 +3,13 @@
 
 import type { Credentials } from "../credentials/credentials"
 import type { CodedError } from "../errors"
+import type { SessionError } from "../session/session"
 import type { Link } from "./link"
 import type { Settings } from "./settings"
 
-/** Which `handshake:error` event tells of a failure. */
-export type FailureKind = "auth" | "protocol" | "other"
-export type Failure = CodedError & { kind: FailureKind }
+/** TLS's failures and the link's own alike. The kind says which `handshake:error` event tells of it. */
+export type Failure = SessionError
+export type FailureKind = Failure["kind"]
 
 export function failure(kind: FailureKind, error: CodedError): Failure {
   return Object.assign(error, { kind })

@@ -1,5 +1,6 @@
 #include <napi.h>
 
+#include "bundles.h"
 #include "certificates.h"
 #include "connection.h"
 #include "context.h"
@@ -13,6 +14,7 @@ static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["Verifier"] = zmtls::Verifier::Define(env);
   exports["Context"] = zmtls::Context::Define(env);
   zmtls::ExportConnection(env, exports);
+  zmtls::ExportBundles(env, exports);
   zmtls::ExportCertificates(env, exports);
   zmtls::ExportMemory(env, exports);
   return exports;

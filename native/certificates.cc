@@ -1,5 +1,6 @@
 #include "certificates.h"
 
+#include "names.h"
 #include "verifier.h"
 
 namespace zmtls {
@@ -25,7 +26,22 @@ const EVP_MD* DigestFor(EVP_PKEY* key) {
   return EVP_PKEY_get_security_bits(key) > 128 ? EVP_sha384() : EVP_sha256();
 }
 
-// signCertificate({ key, commonName, notBefore, notAfter, <extensions>, issuer? }) -> DER
+// Not through OpenSSL's configuration syntax, where a comma in a URI would begin another name.
+bool AddNames(X509* certificate, Napi::Value given) {
+  Owned<GENERAL_NAMES> names(sk_GENERAL_NAME_new_null());
+  for (Napi::Value item : ToList(given)) {
+    std::string kind = ToText(ToObject(item)["kind"]);
+    std::string value = ToText(ToObject(item)["value"]);
+    int type = kind == "ip" ? GEN_IPADD : kind == "uri" ? GEN_URI : GEN_DNS;
+    Owned<GENERAL_NAME> name(a2i_GENERAL_NAME(nullptr, nullptr, nullptr, type, value.c_str(), 0));
+    if (!names || !name || sk_GENERAL_NAME_push(names.get(), name.get()) <= 0) return false;
+    name.release();
+  }
+  return sk_GENERAL_NAME_num(names.get()) <= 0 ||
+         X509_add1_ext_i2d(certificate, NID_subject_alt_name, names.get(), 0, X509V3_ADD_DEFAULT) > 0;
+}
+
+// signCertificate({ key, commonName, names, notBefore, notAfter, <extensions>, issuer? }) -> DER
 Napi::Value SignCertificate(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   Napi::Object options = ToObject(info[0]);
@@ -46,12 +62,13 @@ Napi::Value SignCertificate(const Napi::CallbackInfo& info) {
               X509_NAME_add_entry_by_NID(X509_get_subject_name(certificate), NID_commonName,
                                          MBSTRING_UTF8, Unsigned(name), -1, -1, 0) &&
               X509_set_issuer_name(certificate, X509_get_subject_name(issuer.get())) &&
-              X509_set_pubkey(certificate, ToKey(options["key"]).get()),
+              X509_set_pubkey(certificate, ToKey(options["key"]).get()) &&
+              AddNames(certificate, options["names"]),
           "fields");
 
   X509V3_CTX context = {};
   X509V3_set_ctx(&context, issuer.get(), certificate, nullptr, nullptr, 0);
-  for (int nid : {NID_basic_constraints, NID_key_usage, NID_ext_key_usage, NID_subject_alt_name,
+  for (int nid : {NID_basic_constraints, NID_key_usage, NID_ext_key_usage,
                   NID_subject_key_identifier, NID_authority_key_identifier}) {
     Napi::Value value = options[OBJ_nid2sn(nid)];
     if (value.IsUndefined()) continue;
@@ -63,48 +80,32 @@ Napi::Value SignCertificate(const Napi::CallbackInfo& info) {
   return FromBytes(env, Encode(i2d_X509, certificate));
 }
 
-// readPkcs12(der, passphrase) -> { key?, certificates }
-Napi::Value ReadPkcs12(const Napi::CallbackInfo& info) {
-  Napi::Env env = info.Env();
-  ErrorScope errors;
-  Owned<PKCS12> file = Decode(d2i_PKCS12, ToBytes(info[0]));
-  Require(env, file != nullptr, "format");
-  Bytes given = ToBytes(info[1]);
-  std::string passphrase(std::string_view{given});
-
-  EVP_PKEY* parsed_key = nullptr;
-  X509* parsed_own = nullptr;
-  Chain* parsed_others = nullptr;
-  bool ok = PKCS12_parse(file.get(), passphrase.c_str(), &parsed_key, &parsed_own, &parsed_others);
-  OPENSSL_cleanse(passphrase.data(), passphrase.size());
-  Owned<Chain> chain(parsed_others != nullptr ? parsed_others : sk_X509_new_null());
-  bool wrong_passphrase = ERR_GET_REASON(ERR_peek_last_error()) == PKCS12_R_MAC_VERIFY_FAILURE;
-  Require(env, ok, wrong_passphrase ? "passphrase" : "contents");
-  Owned<EVP_PKEY> key(parsed_key);
-  if (Owned<X509> own{parsed_own}) Require(env, Append(chain.get(), std::move(own)), "memory");
-
-  Napi::Object result = Napi::Object::New(env);
-  result["certificates"] = FromChain(env, chain.get());
-  if (key) {
-    Owned<PKCS8_PRIV_KEY_INFO> pkcs8(EVP_PKEY2PKCS8(key.get()));
-    Require(env, pkcs8 != nullptr, "contents");
-    result["key"] = FromSecret(env, i2d_PKCS8_PRIV_KEY_INFO, pkcs8.get());
-  }
-  return result;
-}
-
 // hashPublicKey(certificate) -> the hash that pins are compared with
 Napi::Value HashKey(const Napi::CallbackInfo& info) {
   ErrorScope errors;
   return FromBytes(info.Env(), HashPublicKey(ToCertificate(info[0]).get()));
 }
 
+// hasName(certificate, name) -> whether a client that asks for the name would accept it
+Napi::Value CheckName(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  std::string name = ToText(info[1]);
+  return Napi::Boolean::New(info.Env(), HasName(ToCertificate(info[0]).get(), name));
+}
+
+// namesOf(certificate) -> [[kind, value]]
+Napi::Value ListNames(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  return NamesOf(info.Env(), ToCertificate(info[0]).get());
+}
+
 }  // namespace
 
 void ExportCertificates(Napi::Env env, Napi::Object exports) {
   exports["signCertificate"] = Napi::Function::New<SignCertificate>(env);
-  exports["readPkcs12"] = Napi::Function::New<ReadPkcs12>(env);
   exports["hashPublicKey"] = Napi::Function::New<HashKey>(env);
+  exports["namesOf"] = Napi::Function::New<ListNames>(env);
+  exports["hasName"] = Napi::Function::New<CheckName>(env);
 }
 
 }  // namespace zmtls

@@ -4,7 +4,7 @@
 
 namespace zmtls {
 
-// Exports what node:crypto cannot do with certificates: sign one, and open a PKCS#12 file.
+// Exports what node:crypto cannot do with certificates: sign one, and read its names as fields.
 void ExportCertificates(Napi::Env env, Napi::Object exports);
 
 }  // namespace zmtls

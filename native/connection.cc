@@ -4,6 +4,7 @@
 
 #include "context.h"
 #include "filter.h"
+#include "names.h"
 
 namespace zmtls {
 namespace {
@@ -23,24 +24,6 @@ Bytes Tail(Napi::Value array, Napi::Value offset) {
   Bytes bytes = ToBytes(array);
   size_t start = ToSize(offset, 0, bytes.size);
   return {bytes.data + start, bytes.size - start};
-}
-
-// The subject, then each alternative name, in DER.
-Napi::Array NamesOf(Napi::Env env, X509* certificate) {
-  Napi::Array names = Napi::Array::New(env);
-  auto add = [&](const std::string& der) {
-    napi_value text;
-    NAPI_THROW_IF_FAILED_VOID(env, napi_create_string_latin1(env, der.data(), der.size(), &text));
-    names.Set(names.Length(), text);
-  };
-  const X509_NAME* subject = X509_get_subject_name(certificate);
-  if (X509_NAME_entry_count(subject) > 0) add(Encode(i2d_X509_NAME, subject));
-  Owned<GENERAL_NAMES> others(static_cast<GENERAL_NAMES*>(
-      X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)));
-  for (int i = 0; i < sk_GENERAL_NAME_num(others.get()); i++) {
-    add(Encode(i2d_GENERAL_NAME, sk_GENERAL_NAME_value(others.get(), i)));
-  }
-  return names;
 }
 
 class Connection : public Napi::ObjectWrap<Connection> {
@@ -157,9 +140,8 @@ class Connection : public Napi::ObjectWrap<Connection> {
     Napi::Object failure = Napi::Object::New(Env());
     failure["reason"] = filter.reason();
     if (filter.alert() > 0) failure["alert"] = filter.alert();
-    if (int code = handshake.verdict().code; handshake.presented() && code != X509_V_OK) {
-      failure["code"] = code;
-      failure["reason"] = X509_verify_cert_error_string(code);
+    if (handshake.presented() && handshake.verdict().code != X509_V_OK) {
+      failure["faults"] = FaultsOf(Env(), handshake.verdict());
       failure["presented"] = FromChain(Env(), handshake.presented());
     }
     return failure;

@@ -11,13 +11,13 @@ namespace {
 constexpr uint64_t kNoCertificateCompression = SSL_OP_BIT(33) | SSL_OP_BIT(34);
 
 // Every peer with `ca` would refuse such a chain, and only some versions of OpenSSL say so early.
-bool HasWeakSignature(const Chain* chain) {
+bool HasWeakSignature(const Chain* chain, int level) {
   for (int i = 0; i < sk_X509_num(chain); i++) {
     X509* certificate = sk_X509_value(chain, i);
     int bits = 0;
-    if (!(X509_get_extension_flags(certificate) & EXFLAG_SS) &&
+    if (!IsRoot(certificate) &&
         X509_get_signature_info(certificate, nullptr, nullptr, &bits, nullptr) &&
-        bits < kMinSecurityBits) {
+        bits < SecurityBits(level)) {
       return true;
     }
   }
@@ -26,10 +26,11 @@ bool HasWeakSignature(const Chain* chain) {
 
 }  // namespace
 
-// new Context({ ciphers, groups?, chain, key?, trust? })
+// new Context({ ciphers, securityLevel, groups?, chain, key?, trust? })
 Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(info) {
   Napi::Env env = info.Env();
   Napi::Object options = ToObject(info[0]);
+  int level = ToSecurityLevel(options["securityLevel"]);
   ErrorScope errors;
   context_.reset(SSL_CTX_new(TLS_method()));
   SSL_CTX* context = get();
@@ -44,7 +45,7 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
   SSL_CTX_set_options(context, kNoCertificateCompression | SSL_OP_CIPHER_SERVER_PREFERENCE |
                                    SSL_OP_PRIORITIZE_CHACHA);
   SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
-  SSL_CTX_set_security_level(context, kSecurityLevel);
+  SSL_CTX_set_security_level(context, level);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   SSL_CTX_set_num_tickets(context, 1);
   SSL_CTX_set_max_early_data(context, 0);
@@ -58,7 +59,7 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
 
   if (Napi::Value key = options["key"]; !key.IsUndefined()) {
     Owned<Chain> chain = ToChain(options["chain"]);
-    Require(env, !HasWeakSignature(chain.get()), "signature");
+    Require(env, !HasWeakSignature(chain.get(), level), "signature");
     Owned<X509> own(sk_X509_shift(chain.get()));
     Require(env,
             own && SSL_CTX_use_cert_and_key(context, own.get(), ToKey(key).get(), chain.get(), 1),
@@ -66,7 +67,7 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
     // As in node:tls, intermediates that stand among the trusted certificates complete the chain.
     if (Napi::Value trust = options["trust"];
         !trust.IsUndefined() && sk_X509_num(chain.get()) == 0) {
-      X509_STORE* store = ToWrapped<Trust>(trust).store();
+      X509_STORE* store = ToWrapped<Trust>(trust).anchors()->store.get();
       SSL_CTX_set1_chain_cert_store(context, store);
       SSL_CTX_build_cert_chain(context,
                                SSL_BUILD_CHAIN_FLAG_NO_ROOT | SSL_BUILD_CHAIN_FLAG_IGNORE_ERROR);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <openssl/err.h>
+#include <openssl/pem.h>
 #include <openssl/pkcs12.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
@@ -14,19 +15,29 @@
 namespace zmtls {
 
 struct Free {
+  // Also for an ASN1_INTEGER or ASN1_OCTET_STRING, which are the same type.
+  void operator()(ASN1_STRING* p) const { ASN1_STRING_free(p); }
   void operator()(BIGNUM* p) const { BN_free(p); }
   void operator()(BIO* p) const { BIO_free(p); }
+  void operator()(EVP_CIPHER_CTX* p) const { EVP_CIPHER_CTX_free(p); }
   void operator()(EVP_PKEY* p) const { EVP_PKEY_free(p); }
+  void operator()(GENERAL_NAME* p) const { GENERAL_NAME_free(p); }
   void operator()(GENERAL_NAMES* p) const { GENERAL_NAMES_free(p); }
   void operator()(PKCS12* p) const { PKCS12_free(p); }
+  void operator()(PKCS7* p) const { PKCS7_free(p); }
   void operator()(PKCS8_PRIV_KEY_INFO* p) const { PKCS8_PRIV_KEY_INFO_free(p); }
   void operator()(SSL* p) const { SSL_free(p); }
   void operator()(SSL_CTX* p) const { SSL_CTX_free(p); }
   void operator()(SSL_SESSION* p) const { SSL_SESSION_free(p); }
+  void operator()(STACK_OF(PKCS12_SAFEBAG) * p) const {
+    sk_PKCS12_SAFEBAG_pop_free(p, PKCS12_SAFEBAG_free);
+  }
+  void operator()(STACK_OF(PKCS7) * p) const { sk_PKCS7_pop_free(p, PKCS7_free); }
   void operator()(STACK_OF(X509) * p) const { sk_X509_pop_free(p, X509_free); }
   void operator()(X509* p) const { X509_free(p); }
   void operator()(X509_CRL* p) const { X509_CRL_free(p); }
   void operator()(X509_EXTENSION* p) const { X509_EXTENSION_free(p); }
+  void operator()(X509_SIG* p) const { X509_SIG_free(p); }
   void operator()(X509_STORE* p) const { X509_STORE_free(p); }
   void operator()(X509_STORE_CTX* p) const { X509_STORE_CTX_free(p); }
 };
@@ -87,6 +98,8 @@ inline bool Append(Chain* chain, Owned<X509> certificate) {
   certificate.release();
   return true;
 }
+
+inline bool IsRoot(X509* certificate) { return X509_get_extension_flags(certificate) & EXFLAG_SS; }
 
 inline Owned<X509> Share(X509* certificate) {
   return Owned<X509>(certificate != nullptr && X509_up_ref(certificate) ? certificate : nullptr);

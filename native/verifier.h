@@ -2,42 +2,52 @@
 
 #include <set>
 
-#include "values.h"
+#include "trust.h"
 
 namespace zmtls {
 
-// 112 bits: no RSA below 2,048 bits, no SHA-1 signatures. Node's own default varies by version.
-constexpr int kSecurityLevel = 2;
-constexpr int kMinSecurityBits = 112;
+// OpenSSL's levels, from 2: no RSA below 2,048 bits, no SHA-1. Node's default varies by version.
+int ToSecurityLevel(Napi::Value value);
+int SecurityBits(int level);
 
-// Trusted certificates and revocation lists. Parsing them is slow, so verifiers share one.
-class Trust : public Napi::ObjectWrap<Trust> {
- public:
-  static constexpr napi_type_tag kTag = {0x6f1d0c5a83b2479e, 0xa41c7be09d35f286};
-  static Napi::Function Define(Napi::Env env);
-  explicit Trust(const Napi::CallbackInfo& info);
-  X509_STORE* store() const { return store_.get(); }
-
- private:
-  Owned<X509_STORE> store_;
+// One thing that is wrong with a chain.
+struct Fault {
+  // An X509_V_ code. CERT_REJECTED stands for a key that is not pinned, and
+  // APPLICATION_VERIFICATION for rules that accept no certificate at all.
+  int code;
+  // The link of the chain that it concerns, and the revocation list, if any.
+  Owned<X509> certificate;
+  Owned<X509_CRL> list;
 };
 
 struct Verdict {
-  // An X509_V_ code. CERT_REJECTED stands for a key that is not pinned, and
-  // APPLICATION_VERIFICATION for rules that accept no certificate at all.
+  // Of the last fault. node:tls carries on after one and reports the last, so the codes agree.
   int code = X509_V_ERR_UNSPECIFIED;
+  std::vector<Fault> faults;
   // What the verdict vouches for, the peer's own certificate first.
   Owned<Chain> path;
+
+  void Add(int fault, X509* certificate, X509_CRL* list = nullptr);
 };
+
+// [{ code, reason, certificate?, list? }], which is empty only for a pass.
+Napi::Array FaultsOf(Napi::Env env, const Verdict& verdict);
 
 // What a peer's certificate must satisfy. Handshakes, tickets and rechecks all ask Judge.
 struct Rules {
-  Owned<X509_STORE> store;
+  std::shared_ptr<const Anchors> anchors;
   std::set<std::string> pins;
   bool accept_any = false;
+  // A path may end at an anchor that does not sign itself.
+  bool partial_chain = false;
+  int security_level = 0;
 
   // `presented` begins with the peer's own certificate. Only a server must prove `name`.
   Verdict Judge(Chain* presented, bool peer_is_server, const std::string& name) const;
+
+ private:
+  Verdict FindPath(Chain* presented, bool peer_is_server) const;
+  Verdict JudgeKeyAlone(X509* certificate) const;
 };
 
 class Verifier : public Napi::ObjectWrap<Verifier> {

@@ -30,6 +30,20 @@ export function isCodedError(value: unknown): value is CodedError {
   return value instanceof Error && "code" in value && typeof value.code === "string"
 }
 
+/** Something that works, but probably not as it was meant to. */
+export interface Warning {
+  code: string
+  message: string
+}
+
+export function warn({ code, message }: Warning): void {
+  process.emitWarning(message, { code })
+}
+
+export function ignoredOption(message: string): Warning {
+  return { code: "ZMTLS_OPTION_IGNORED", message }
+}
+
 const MAX_QUOTED = 256
 
 /** Quotes text that a peer chose, so that it cannot forge log lines or drive a terminal. */

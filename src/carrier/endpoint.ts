@@ -23,10 +23,12 @@ export function targetOf(
   return match ? { host: match[1], port: Number(match[2]) } : undefined
 }
 
-/** The name that the server at `address` must prove, unless the user gives one. */
-export function defaultServername(address: string): string {
-  const target = targetOf(address)
-  if (target === undefined || !("host" in target)) return "localhost"
-  const host = target.host.replace(/%.*/, "")
-  return ["*", "0.0.0.0", "::"].includes(host) ? "localhost" : host
+/**
+ * The host that a network endpoint names, as libzmq reads it: after any source address, before the
+ * port, and for WebSocket before the path. `undefined` if it has none, and "" if it is local.
+ */
+export function hostOf(address: string): string | undefined {
+  if (/^(ipc|inproc):\/\//.test(address)) return ""
+  const match = /^tcp:\/\/(?:.*;)?(.+):[^:]+$|^wss?:\/\/([^/]+):[^:/]+(?:\/[^:]*)?$/s.exec(address)
+  return match?.[1] ?? match?.[2]
 }

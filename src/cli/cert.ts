@@ -10,13 +10,14 @@ import { complain, table } from "./output"
 
 const help = `Usage: zeromq-tls cert [NAME...] [flags]
 
-Makes a certificate for the given DNS names and IP addresses. The authority in DIR
-signs it, and is made first if DIR has none. Without a NAME it makes two: server.pem
-for localhost, 127.0.0.1 and ::1, and client.pem.
+Makes a certificate for the given DNS names, IP addresses and URIs. The authority in
+DIR signs it, and is made first if DIR has none. Without a NAME it makes two:
+server.pem for localhost, 127.0.0.1 and ::1, and client.pem.
 
   zeromq-tls cert
   zeromq-tls cert db.internal 10.0.0.5
   zeromq-tls cert --client alice
+  zeromq-tls cert spiffe://example.org/db --file db
 
 Flags:
   --dir DIR     where the files are (default: certs)
@@ -70,7 +71,7 @@ function checkStem(stem: string): string {
 function ordersOf(names: string[], { client, server, file }: Values<typeof FLAGS>): Order[] {
   const usage = client ? (server ? "both" : "client") : "server"
   if (names.length > 0) {
-    const stem = file ?? names[0].replace(/^\*/, "_wildcard").replace(/[:/\\]/g, "_")
+    const stem = file ?? names[0].replace(/^\*/, "_wildcard").replace(/:\/\/|[:/\\?*"<>|]/g, "_")
     return [{ stem: checkStem(stem), names, usage }]
   }
   const asServer: Order = { stem: "server", usage }

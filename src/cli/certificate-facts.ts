@@ -28,7 +28,7 @@ export function factsOf(certificate: X509Certificate): CertificateFacts {
 }
 
 export function bareName(name: string): string {
-  const address = name.replace(/^(DNS|IP Address):/, "")
+  const address = name.replace(/^(DNS|IP Address|URI):/, "")
   // OpenSSL spells ::1 as 0:0:0:0:0:0:0:1.
   return isIPv6(address) ? new SocketAddress({ address, family: "ipv6" }).address : address
 }

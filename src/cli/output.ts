@@ -3,6 +3,7 @@ const FLAGS = new Map([
   ["key", "--key"],
   ["pfx", "--pfx"],
   ["ca", "--ca"],
+  ["allowPartialTrustChain", "--allow-partial-trust-chain"],
   ["crl", "--crl"],
   ["pins", "--pin"],
   ["psk", "--psk-file"],

@@ -3,14 +3,15 @@ import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
 import { invalidOption, quote } from "../errors"
 import { readPair, withKeyDer, type Identity } from "./identity"
-import { native } from "./native"
+import { isUri } from "./names"
+import { type AlternativeName, native } from "./native"
 import type { Contents } from "./options"
 import { pinOf } from "./pin"
 import { checkOptions, isRecord, type OptionRule } from "./rules"
 import { sourceOf } from "./source"
 
 export interface CertificateOptions {
-  /** DNS names and IP addresses. Default: localhost, 127.0.0.1 and ::1, except for a client. */
+  /** DNS names, IP addresses and URIs. Default: localhost, 127.0.0.1 and ::1, except for a client. */
   names?: readonly string[]
   /** Default: the first name. */
   commonName?: string
@@ -81,9 +82,9 @@ const RULES: Record<keyof CertificateOptions, OptionRule> = {
   keyType: keyOf(KEY_MAKERS),
 }
 
-// The result goes into OpenSSL's configuration syntax, so nothing else may pass.
-function alternativeName(name: string): string {
-  if (isIP(name) && !name.includes("%")) return `IP:${name}`
+function alternativeName(name: string): AlternativeName {
+  if (isIP(name) && !name.includes("%")) return { kind: "ip", value: name }
+  if (isUri(name)) return { kind: "uri", value: name }
   const ascii = /^[ -~]*$/.test(name) ? name.toLowerCase() : domainToASCII(name)
   const mistypedAddress = /^[\d.]+$/.test(ascii)
   if (
@@ -91,9 +92,9 @@ function alternativeName(name: string): string {
     mistypedAddress ||
     !/^(\*\.)?([\w-]{1,63}\.)*[\w-]{1,63}$/.test(ascii)
   ) {
-    throw invalidOption(`${quote(name)} is neither a DNS name nor an IP address`)
+    throw invalidOption(`${quote(name)} is neither a DNS name nor an IP address nor a URI`)
   }
-  return `DNS:${ascii}`
+  return { kind: "dns", value: ascii }
 }
 
 function validity(options: CertificateOptions): { notBefore: number; notAfter: number } {
@@ -114,9 +115,9 @@ function readIssuer({
   key,
   passphrase,
 }: NonNullable<CertificateOptions["issuer"]>): Identity {
-  const keySource = sourceOf("issuer.key", key)
+  const keySource = { ...sourceOf("issuer.key", key), passphrase }
   try {
-    const issuer = readPair([sourceOf("issuer.cert", cert)], keySource, passphrase)
+    const issuer = readPair([sourceOf("issuer.cert", cert)], keySource)
     if (issuer.chain[0].ca) return issuer
     throw invalidOption("issuer.cert is not an authority: make one with { authority: true }")
   } finally {
@@ -124,24 +125,24 @@ function readIssuer({
   }
 }
 
-function defaultCommonName(authority: boolean, names: string[]): string {
+function defaultCommonName(authority: boolean, names: AlternativeName[]): string {
   // Verifiers look an issuer up by its name, so two authorities should not share one.
   if (authority) return `zeromq-tls authority ${randomBytes(4).toString("hex")}`
-  const name = names.map((name) => name.replace(/^\w+:/, "")).at(0)
+  const name = names.at(0)?.value
   return name !== undefined && name.length <= MAX_COMMON_NAME ? name : "zeromq-tls peer"
 }
 
 function sign(options: CertificateOptions, key: KeyObject, issuer?: Identity): Buffer {
   const { authority = false, usage = "both" } = options
   const given = options.names ?? (authority || usage === "client" ? [] : LOCAL_NAMES)
-  const names = [...new Set(given.map(alternativeName))]
+  const names = [...new Map(given.map(alternativeName).map((name) => [name.value, name])).values()]
   const fields = {
     ...validity(options),
     commonName: options.commonName ?? defaultCommonName(authority, names),
     basicConstraints: `critical,CA:${authority ? "TRUE" : "FALSE"}`,
     keyUsage: `critical,digitalSignature${authority ? ",keyCertSign,cRLSign" : ""}`,
     extendedKeyUsage: authority && !options.usage ? undefined : PURPOSES[usage],
-    subjectAltName: names.length > 0 ? names.join(",") : undefined,
+    names,
     subjectKeyIdentifier: "hash",
     authorityKeyIdentifier: issuer ? "keyid,issuer" : "keyid:always",
   }

@@ -1,17 +1,17 @@
-import { isIP } from "node:net"
-import { domainToASCII } from "node:url"
-import { codedError, invalidOption, quote } from "../errors"
+import { codedError, invalidOption, quote, warn, type Warning } from "../errors"
+import { type Ciphers, LEAST_SECURITY_LEVEL, readCiphers } from "./ciphers"
 import { readIdentity, withKeyDer, type Identity } from "./identity"
+import { normalizeServername } from "./names"
 import { native, refusedStep, type Context, type Trust, type Verifier } from "./native"
-import { checkTlsOptions, type Role, type TlsOptions } from "./options"
+import { nodeRoots, type NodeRoots } from "./node-roots"
+import { checkTlsOptions, isGiven, OPTION_NAMES, type Role, type TlsOptions } from "./options"
 import { readPins, type Pins } from "./pin"
 import { readPsk, type Psk } from "./psk"
 import { badCredentials, readSources, type Source } from "./source"
 import { trustIn, trustInNodeRoots } from "./trust"
+import { type Lapse, lapseIn } from "./validity"
 
 const DEFAULT_CHUNK_SIZE = 1024
-const SUITES = ["TLS_AES_128_GCM_SHA256", "TLS_CHACHA20_POLY1305_SHA256", "TLS_AES_256_GCM_SHA384"]
-const OPTIONAL_SUITES = ["TLS_AES_128_CCM_SHA256"]
 
 /** How one role judges its peers' certificates. */
 export interface Policy {
@@ -19,46 +19,30 @@ export interface Policy {
   proves: "names" | "key" | "nothing"
   /** Absent on a server that admits anonymous clients. */
   verifier?: Verifier
+  /** Set if these are what it trusts. */
+  roots?: NodeRoots
 }
 
-/** The name as certificates hold it: ASCII, without brackets, zone or final dot. */
-export function normalizeServername(given: string): string {
-  const address = given.replace(/^\[(.*)\]$/, "$1").replace(/%.*$/, "")
-  if (isIP(address)) return address
-  const ascii = /^[ -~]*$/.test(given) ? given.toLowerCase() : domainToASCII(given)
-  const name = ascii.replace(/\.$/, "")
-  if (name.length > 253 || !/^\w([\w. -]*[\w-])?$/.test(name)) {
-    throw invalidOption(
-      `tls.servername must be a host name or an IP address, without scheme or port, not ${quote(given)}`,
-    )
-  }
-  return name
+/** What the options that can be files hold. Each part can be replaced without the others. */
+export interface Material {
+  identity?: Identity
+  ca: Source[]
+  crl: Source[]
 }
 
-function chooseSuites({ ciphers, psk }: TlsOptions): string {
-  // As in node:tls, the list may also hold entries for older versions, which cannot apply here.
-  const named = ciphers?.split(":").map((name) => name.trim())
-  const barred = named?.filter((name) => name.startsWith("!TLS_")) ?? []
-  const listed = named?.filter((name) => name.startsWith("TLS_")) ?? SUITES
-  const unknown = listed.find((name) => ![...SUITES, ...OPTIONAL_SUITES].includes(name))
-  // A pre-shared key is bound to SHA-256.
-  const usable = listed.filter(
-    (name) => !barred.includes(`!${name}`) && (!psk || name.endsWith("SHA256")),
-  )
-  if (unknown !== undefined || usable.length === 0) {
-    const problem = unknown ? `names ${quote(unknown)}` : "names no usable TLS 1.3 suite"
-    const choices = SUITES.filter((name) => !psk || name.endsWith("SHA256"))
-    throw codedError(
-      "ERR_SSL_NO_CIPHER_MATCH",
-      `tls.ciphers ${problem}: choose from ${choices.join(", ")}`,
-    )
-  }
-  return usable.join(":")
+function readMaterial(options: TlsOptions): Material {
+  const identity = readIdentity(options)
+  return { identity, ca: readSources(options, "ca"), crl: readSources(options, "crl") }
 }
 
-function createContext(options: TlsOptions, identity?: Identity, trust?: Trust): Context {
-  const groups = options.ecdhCurve === "auto" ? undefined : options.ecdhCurve
-  const settings = { ciphers: chooseSuites(options), groups, trust }
+function createContext(
+  { ecdhCurve }: TlsOptions,
+  { suites, securityLevel }: Ciphers,
+  identity?: Identity,
+  trust?: Trust,
+): Context {
+  const groups = ecdhCurve === "auto" ? undefined : ecdhCurve
+  const settings = { ciphers: suites, securityLevel, groups, trust }
   try {
     if (!identity) return new native.Context(settings)
     const chain = identity.chain.map(({ raw }) => raw)
@@ -70,9 +54,13 @@ function createContext(options: TlsOptions, identity?: Identity, trust?: Trust):
         `tls.ecdhCurve ${quote(groups ?? "")} is not a list of groups that OpenSSL ${process.versions.openssl} knows, such as "X25519:P-256"`,
       )
     }
+    const needs =
+      securityLevel > LEAST_SECURITY_LEVEL
+        ? `is too weak for @SECLEVEL=${securityLevel} in tls.ciphers, so lower that or get a stronger one`
+        : "needs keys of 2048 bits or on a curve, and SHA-256 signatures or better"
     throw badCredentials(
       { label: "this side's certificate" },
-      `cannot be used (${step === "signature" ? "weak signature" : reason}): its chain needs keys of 2048 bits or on a curve, and SHA-256 signatures or better`,
+      `cannot be used (${step === "signature" ? "weak signature" : reason}): its chain ${needs}`,
     )
   }
 }
@@ -83,48 +71,71 @@ export class Credentials {
   readonly servername?: string
   readonly authorize?: TlsOptions["authorize"]
   readonly chunkSize: number
+  readonly securityLevel: number
+  readonly requestCert?: boolean
+  readonly partialChain: boolean
+  readonly skipsVerification: boolean
   readonly context: Context
   /** Tells whether two credentials show the same certificate. */
   readonly fingerprint?: string
+  /** The options that have a value, where `ca` and `crl` stand for their files too. */
+  readonly given: ReadonlySet<keyof TlsOptions>
+  /** The options that were named with the value `undefined`. */
+  readonly blank: readonly (keyof TlsOptions)[]
+  /** About entries of `ciphers`. */
+  readonly warnings: readonly Warning[]
+  /** The authorities in `ca` or, with `crl` alone, Node's roots: whatever holds the lists. */
+  readonly trust?: Trust
+  readonly #material: Material
   readonly #psk?: Psk
   readonly #pins?: Pins
-  readonly #trust?: Trust
-  readonly #crls: Source[] = []
-  readonly #requestCert?: boolean
-  readonly #skipsVerification: boolean
   readonly #policies: Partial<Record<Role, Policy>> = {}
   /** Held so that other credentials find the store still there. */
   #roots?: Trust
 
-  constructor(options: TlsOptions) {
+  /** With `material`, nothing is read from the options that it stands for. */
+  constructor(options: TlsOptions, material?: Material) {
     checkTlsOptions(options)
     this.role = options.role
     this.servername = options.servername && normalizeServername(options.servername)
     this.authorize = options.authorize
     this.chunkSize = options.chunkSize ?? DEFAULT_CHUNK_SIZE
-    this.#requestCert = options.requestCert
-    this.#skipsVerification = options.dangerouslySkipVerification ?? false
+    this.requestCert = options.requestCert
+    this.partialChain = options.allowPartialTrustChain ?? false
+    this.skipsVerification = options.dangerouslySkipVerification ?? false
     this.#psk = options.psk && readPsk(options.psk)
     this.#pins = options.pins && readPins(options.pins)
+    this.given = new Set(
+      OPTION_NAMES.filter((name) =>
+        name === "ca" || name === "crl" ? isGiven(options, name) : options[name] !== undefined,
+      ),
+    )
+    this.blank = OPTION_NAMES.filter((name) => name in options && options[name] === undefined)
 
-    const identity = readIdentity(options)
-    const authorities = readSources(options, "ca")
-    const crls = readSources(options, "crl")
-    if (authorities.length > 0) {
-      this.#trust = trustIn(authorities, crls)
-    } else if (crls.length > 0) {
-      this.#crls = crls
-      this.#roots = trustInNodeRoots(crls)
-    }
-    this.context = createContext(options, identity, this.#trust)
+    const { identity, ca, crl } = (this.#material = material ?? readMaterial(options))
+    const authorities = ca.length > 0 ? trustIn(ca, crl) : undefined
+    this.trust = authorities
+    if (crl.length > 0) this.trust ??= trustInNodeRoots(nodeRoots(), crl, true)
+    const ciphers = readCiphers(options)
+    this.securityLevel = ciphers.securityLevel
+    this.warnings = ciphers.warnings
+    this.context = createContext(options, ciphers, identity, authorities)
     this.fingerprint = identity?.chain[0].fingerprint256
 
     if (this.role) this.assertRole(this.role)
-    if (this.#skipsVerification) warnOfSkipping()
+    if (this.skipsVerification) warnOfSkipping()
   }
 
   get psk(): Psk | undefined {
     return this.#psk
+  }
+
+  get material(): Material {
+    return this.#material
+  }
+
+  get ownLapse(): Lapse | undefined {
+    return lapseIn(this.#material.identity?.chain ?? [])
   }
 
   /** Throws, saying what to set, unless these credentials can act in `role`. */
@@ -134,7 +145,9 @@ export class Credentials {
   }
 
   policy(role: Role): Policy {
-    return (this.#policies[role] ??= this.#createPolicy(role))
+    const known = this.#policies[role]
+    if (known && (!known.roots || known.roots === nodeRoots())) return known
+    return (this.#policies[role] = this.#createPolicy(role))
   }
 
   ownerOf(pin: string): string | undefined {
@@ -145,13 +158,13 @@ export class Credentials {
     if (!this.fingerprint && !this.#psk) {
       return 'a TLS server needs tls.cert and tls.key, tls.pfx or tls.psk: set one, or set tls.role to "client" if the other side is the server'
     }
-    if (this.#trust || this.#pins || this.#skipsVerification) {
-      return this.fingerprint || this.#requestCert === false
+    if (this.given.has("ca") || this.#pins || this.skipsVerification) {
+      return this.fingerprint || this.requestCert === false
         ? undefined
         : "a server can only ask for client certificates if it has one itself: set tls.cert and tls.key, or remove tls.ca and tls.pins"
     }
-    if (this.#requestCert || this.#crls.length > 0) {
-      return `tls.${this.#requestCert ? "requestCert" : "crl"} needs something to check clients against: set tls.ca`
+    if (this.requestCert || this.given.has("crl")) {
+      return `tls.${this.requestCert ? "requestCert" : "crl"} needs something to check clients against: set tls.ca`
     }
     return undefined
   }
@@ -164,24 +177,27 @@ export class Credentials {
   }
 
   #createPolicy(role: Role): Policy {
-    const hashes = this.#pins?.keyHashes ?? []
     const judging = (proves: Policy["proves"], trust?: Trust): Policy => ({
       proves,
-      verifier: new native.Verifier(
+      verifier: new native.Verifier({
         trust,
-        proves === "nothing" ? [] : hashes,
-        this.#skipsVerification,
-      ),
+        keyHashes: proves === "nothing" ? [] : (this.#pins?.keyHashes ?? []),
+        acceptAny: this.skipsVerification,
+        partialChain: this.partialChain,
+        securityLevel: this.securityLevel,
+      }),
     })
-    if (role === "client" || this.#requestCert !== false) {
-      if (this.#trust) return judging("names", this.#trust)
+    if (role === "client" || this.requestCert !== false) {
+      if (this.given.has("ca")) return judging("names", this.trust)
       if (this.#pins) return judging("key")
     }
     // A pre-shared key is then the only way in, so this verifier passes no certificate.
     if (this.#psk) return judging("nothing")
-    if (role === "server") return this.#requestCert ? judging("nothing") : { proves: "nothing" }
-    if (this.#skipsVerification) return judging("nothing")
-    return judging("names", (this.#roots ??= trustInNodeRoots([])))
+    if (role === "server") return this.requestCert ? judging("nothing") : { proves: "nothing" }
+    if (this.skipsVerification) return judging("nothing")
+    const roots = nodeRoots()
+    this.#roots = trustInNodeRoots(roots, this.#material.crl, false)
+    return { ...judging("names", this.#roots), roots }
   }
 }
 
@@ -190,8 +206,9 @@ let warned = false
 function warnOfSkipping(): void {
   if (warned) return
   warned = true
-  process.emitWarning(
-    "tls.dangerouslySkipVerification is set: anyone on the path can pose as the peer and read the messages",
-    { code: "ZMTLS_VERIFICATION_SKIPPED" },
-  )
+  warn({
+    code: "ZMTLS_VERIFICATION_SKIPPED",
+    message:
+      "tls.dangerouslySkipVerification is set: anyone on the path can pose as the peer and read the messages",
+  })
 }

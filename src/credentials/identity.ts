@@ -1,11 +1,13 @@
 // Reads this side's own key and certificate chain.
 
-import { createPrivateKey, X509Certificate, type KeyObject } from "node:crypto"
-import { codedError, isCodedError, quote, type CodedError } from "../errors"
-import { native, refusedStep } from "./native"
+import type { KeyObject, X509Certificate } from "node:crypto"
+import { codedError, quote } from "../errors"
+import { parseCertificate, readCertificates } from "./bundle"
+import { openKey, openPkcs12, readKey } from "./encrypted"
 import type { TlsOptions } from "./options"
-import { readBlocks, selectBlocks, toPem, type Block } from "./pem"
+import { readBlocks } from "./pem"
 import { badCredentials, readSources, type Source } from "./source"
+import { isCurrent } from "./validity"
 
 export interface Identity {
   key: KeyObject
@@ -15,86 +17,6 @@ export interface Identity {
 
 const MIN_RSA_BITS = 2048
 const TLS_CURVES = ["prime256v1", "secp384r1", "secp521r1"]
-
-/** The same passphrase as other systems type it: composed, decomposed, or in Latin-1. */
-function spellings(passphrase: string): Buffer[] {
-  const composed = passphrase.normalize("NFC")
-  const forms = new Set([passphrase, composed, passphrase.normalize("NFD")])
-  const encoded = [...forms].map((form) => Buffer.from(form))
-  if (/^[ -\xff]*$/.test(composed) && /[\x80-\xff]/.test(composed)) {
-    encoded.push(Buffer.from(composed, "latin1"))
-  }
-  return encoded
-}
-
-function passphraseError(source: Source, passphrase: string | undefined): CodedError {
-  return passphrase === undefined
-    ? codedError("ERR_MISSING_PASSPHRASE", `${source.label} is encrypted: set tls.passphrase`)
-    : codedError("ERR_OSSL_BAD_DECRYPT", `tls.passphrase does not open ${source.label}`)
-}
-
-function openKey(source: Source, block: Block, passphrase: string | undefined): KeyObject {
-  let encrypted = block.encryption !== undefined || block.label === "ENCRYPTED PRIVATE KEY"
-  const inputs = block.label
-    ? [{ key: toPem(block) }]
-    : (["pkcs8", "sec1", "pkcs1"] as const).map((type) => ({
-        key: block.der,
-        format: "der" as const,
-        type,
-      }))
-  for (const input of inputs) {
-    for (const spelling of [
-      undefined,
-      ...(passphrase === undefined ? [] : spellings(passphrase)),
-    ]) {
-      try {
-        return createPrivateKey({ ...input, passphrase: spelling })
-      } catch (error) {
-        encrypted ||= isCodedError(error) && error.code === "ERR_MISSING_PASSPHRASE"
-      } finally {
-        spelling?.fill(0)
-      }
-    }
-  }
-  if (encrypted) throw passphraseError(source, passphrase)
-  throw badCredentials(source, "holds no private key that OpenSSL can read")
-}
-
-function readKey(source: Source, passphrase: string | undefined): KeyObject {
-  const blocks = selectBlocks(source, /^(?!OPENSSH).*PRIVATE KEY$/, "a private key")
-  try {
-    if (blocks.length > 1) throw badCredentials(source, "holds several private keys: keep one")
-    return openKey(source, blocks[0], passphrase)
-  } finally {
-    for (const { der } of blocks) der.fill(0)
-  }
-}
-
-export function certificateBlocks(source: Source): Block[] {
-  const blocks = selectBlocks(source, /^(X509 |TRUSTED )?CERTIFICATE$/, "a certificate")
-  if (blocks[0].label !== undefined) return blocks
-  // DER files may have been joined. OpenSSL reads the first, and so tells where the next begins.
-  const split: Block[] = []
-  for (let rest = blocks[0].der; rest.length > 0;) {
-    const der = parseCertificate(source, { der: rest }).raw
-    split.push({ der })
-    rest = rest.subarray(der.length)
-  }
-  return split
-}
-
-export function parseCertificate(source: Source, { der, label }: Block): X509Certificate {
-  try {
-    return new X509Certificate(label ? toPem({ der, label }) : der)
-  } catch {
-    throw badCredentials(
-      source,
-      label
-        ? "holds a damaged certificate: copy the file again"
-        : "is DER but no certificate: a signing request must be signed first, and PKCS#12 belongs in tls.pfx",
-    )
-  }
-}
 
 function checkStrength(source: Source, key: KeyObject): void {
   const { modulusLength = MIN_RSA_BITS, namedCurve } = key.asymmetricKeyDetails ?? {}
@@ -115,6 +37,8 @@ function checkStrength(source: Source, key: KeyObject): void {
 
 function assemble(key: KeyObject, all: X509Certificate[], from: Source, keyFrom: Source): Identity {
   checkStrength(keyFrom, key)
+  // A renewed certificate may have been added behind the one that it replaces.
+  all = all.toSorted((a, b) => Number(isCurrent(b)) - Number(isCurrent(a)))
   const own = all.find((certificate) => certificate.checkPrivateKey(key))
   if (!own) {
     throw codedError(
@@ -134,50 +58,32 @@ function assemble(key: KeyObject, all: X509Certificate[], from: Source, keyFrom:
   return { key, chain: [...chain, ...rest.values()] }
 }
 
-function openPfx(source: Source, passphrase: string | undefined): Identity {
+function openPfx(source: Source): Identity {
   const [{ der, label }] = readBlocks(source)
   if (label !== undefined && label !== "PKCS12") {
     throw badCredentials(source, "is PEM, not PKCS#12: use tls.cert and tls.key")
   }
-  let refusal = passphraseError(source, passphrase)
-  for (const spelling of spellings(passphrase ?? "")) {
-    let contents
-    try {
-      contents = native.readPkcs12(der, spelling)
-    } catch (error) {
-      const { step, reason } = refusedStep(error)
-      if (step === "passphrase") continue
-      if (step === "format") throw badCredentials(source, "is not a whole PKCS#12 file")
-      // Two spellings can pass the file's checksum while only one decrypts it.
-      refusal = badCredentials(
-        source,
-        `cannot be opened (${reason}): if it uses an old cipher such as RC2, convert it with \`openssl pkcs12 -legacy\``,
-      )
-      continue
-    } finally {
-      spelling.fill(0)
-    }
+  const contents = openPkcs12(source, der, true)
+  if (!contents) throw badCredentials(source, "is not a whole PKCS#12 file")
+  try {
     if (!contents.key || contents.certificates.length === 0) {
       throw badCredentials(source, "must hold both a key and its certificate")
     }
-    const key = openKey(source, { der: contents.key }, undefined)
-    contents.key.fill(0)
-    const all = contents.certificates.map((der) => parseCertificate(source, { der }))
-    return assemble(key, all, source, source)
+    const all = contents.certificates.map((der) => parseCertificate(source, der))
+    return assemble(openKey(source, { der: contents.key }), all, source, source)
+  } finally {
+    contents.key?.fill(0)
   }
-  throw refusal
 }
 
 /** Without `keySource`, the key must be in one file with the certificates. */
-export function readPair(sources: Source[], keySource?: Source, passphrase?: string): Identity {
-  const all = sources.flatMap((source) =>
-    certificateBlocks(source).map((block) => parseCertificate(source, block)),
-  )
+export function readPair(sources: Source[], keySource?: Source): Identity {
+  const all = sources.flatMap(readCertificates)
   keySource ??= sources.find((source) =>
     readBlocks(source).some(({ label }) => label?.endsWith("PRIVATE KEY")),
   )
   if (!keySource) throw badCredentials(sources[0], "comes without its key: set tls.key or keyFile")
-  return assemble(readKey(keySource, passphrase), all, sources[0], keySource)
+  return assemble(readKey(keySource), all, sources[0], keySource)
 }
 
 export function readIdentity(options: TlsOptions): Identity | undefined {
@@ -185,13 +91,13 @@ export function readIdentity(options: TlsOptions): Identity | undefined {
   const certificates = readSources(options, "cert")
   const [key] = readSources(options, "key")
   try {
-    if (pfx) return openPfx(pfx, options.passphrase)
-    if (certificates.length > 0) return readPair(certificates, key, options.passphrase)
+    if (pfx) return openPfx(pfx)
+    if (certificates.length > 0) return readPair(certificates, key)
     if (!key) return undefined
     if (!readBlocks(key).some(({ label }) => label === "CERTIFICATE")) {
       throw badCredentials(key, "comes without its certificate: set tls.cert or certFile")
     }
-    return readPair([key], key, options.passphrase)
+    return readPair([key], key)
   } finally {
     for (const source of [pfx, key, ...certificates]) source?.bytes.fill(0)
   }

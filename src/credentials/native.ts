@@ -2,30 +2,68 @@ import { addon } from "../addon"
 
 declare const opaque: unique symbol
 
+/** What a message can say of a revocation list. */
+export interface ListFacts {
+  issuer: string
+  from: string
+  until?: string
+}
+
 export interface Trust {
-  readonly [opaque]: "trust"
+  /** The lists that cannot be applied, with their places among those given. */
+  flaws(): (ListFacts & { index: number; flaw: "extension" | "base" | "signature" })[]
+  /** A list of `earlier` that names a certificate which this trust would let in. */
+  forgotten(earlier: Trust): ListFacts | undefined
 }
 
 export interface Context {
   readonly [opaque]: "context"
 }
 
-/** One of OpenSSL's X509_V_ codes, 0 for a pass, with OpenSSL's words for it. */
-export interface Verdict {
+/** One of OpenSSL's X509_V_ERR_ codes, with OpenSSL's words for it and what it concerns. */
+export interface Fault {
   code: number
   reason: string
+  certificate?: Buffer
+  list?: ListFacts
 }
 
 export interface Verifier {
-  judge(presented: readonly Buffer[], peerIsServer: boolean, servername: string): Verdict
+  /** No fault means a pass. */
+  judge(presented: readonly Buffer[], peerIsServer: boolean, servername: string): Fault[]
+}
+
+export interface Bundle {
+  certificates: Buffer[]
+  lists: Buffer[]
+  key?: Buffer
+}
+
+/** A subject's attribute such as "CN", or "dns", "ip", "uri", "email" or "other". Bytes as latin1. */
+export type Name = readonly [kind: string, value: string]
+
+export interface AlternativeName {
+  kind: "dns" | "ip" | "uri"
+  value: string
 }
 
 /** Certificates, keys and revocation lists cross this boundary as DER. */
 interface CredentialsAddon {
-  Trust: new (certificates: Buffer[], crls: Buffer[], withOpenSslDefaults: boolean) => Trust
-  Verifier: new (trust: Trust | undefined, keyHashes: Buffer[], acceptAny: boolean) => Verifier
+  Trust: new (
+    certificates: Buffer[],
+    lists: Buffer[],
+    options: { demandLists: boolean; withOpenSslDefaults: boolean },
+  ) => Trust
+  Verifier: new (options: {
+    trust?: Trust
+    keyHashes: Buffer[]
+    acceptAny: boolean
+    partialChain: boolean
+    securityLevel: number
+  }) => Verifier
   Context: new (options: {
     ciphers: string
+    securityLevel: number
     groups?: string
     chain?: Buffer[]
     key?: Buffer
@@ -40,11 +78,16 @@ interface CredentialsAddon {
     basicConstraints: string
     keyUsage: string
     extendedKeyUsage?: string
-    subjectAltName?: string
+    names: AlternativeName[]
     subjectKeyIdentifier: string
     authorityKeyIdentifier: string
   }): Buffer
-  readPkcs12(der: Buffer, passphrase: Buffer): { key?: Buffer; certificates: Buffer[] }
+  readBundle(der: Buffer): Bundle
+  readStrictPem(text: Buffer): Bundle
+  readPkcs12(der: Buffer, passphrase: Buffer, withKey: boolean): Bundle
+  checkEncryptedKey(der: Buffer): void
+  namesOf(certificate: Buffer): Name[]
+  hasName(certificate: Buffer, name: string): boolean
   hashPublicKey(certificate: Buffer): Buffer
 }
 

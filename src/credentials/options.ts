@@ -29,12 +29,14 @@ export interface TlsOptions {
   /** This side's certificate and its intermediates, in any order. */
   cert?: Contents | readonly Contents[]
   key?: Contents
-  /** Opens an encrypted `key` or `pfx`. */
+  /** Opens an encrypted `key` or `pfx`, and a PKCS#12 trust store in `ca`. */
   passphrase?: string
   /** A PKCS#12 file, in place of `cert` and `key`. */
   pfx?: Contents
   /** The authorities to trust. On a server, it makes clients show a certificate. */
   ca?: Contents | readonly Contents[]
+  /** Lets a chain end at any certificate in `ca`, not only at one that signs itself. */
+  allowPartialTrustChain?: boolean
   /** Revocation lists: one from each authority in the peer's chain. */
   crl?: Contents | readonly Contents[]
   certFile?: string
@@ -42,13 +44,13 @@ export interface TlsOptions {
   pfxFile?: string
   caFile?: string
   crlFile?: string
-  /** TLS 1.3 cipher suites, separated by colons, the preferred one first. */
+  /** TLS 1.3 cipher suites, separated by colons, the preferred one first, and `@SECLEVEL=n`. */
   ciphers?: string
   /** Key exchange groups, separated by colons. */
   ecdhCurve?: string
-  /** The name or address that the server must prove. */
+  /** The name, address or URI that the server must prove. */
   servername?: string
-  /** `false` stops a server with `ca` or `pins` from demanding a client certificate. */
+  /** `false` says that a server is meant to admit anonymous clients, even with `ca` or `pins`. */
   requestCert?: boolean
   /**
    * Accepted public keys, each `"sha256/<base64>"`. Listing them by owner, as in
@@ -91,6 +93,7 @@ const RULES: Record<keyof TlsOptions, OptionRule> = {
   passphrase: ["a string", (value) => typeof value === "string"],
   pfx: contents,
   ca: contentsList,
+  allowPartialTrustChain: flag,
   crl: contentsList,
   certFile: path,
   keyFile: path,
@@ -115,6 +118,8 @@ const RULES: Record<keyof TlsOptions, OptionRule> = {
   dangerouslySkipVerification: flag,
 }
 
+export const OPTION_NAMES = Object.keys(RULES) as (keyof TlsOptions)[]
+
 /** Options that people bring along from elsewhere. */
 const ADVICE = new Map([
   ["rejectUnauthorized", "peers are always verified, unless dangerouslySkipVerification is set"],
@@ -125,7 +130,7 @@ const ADVICE = new Map([
   ["maxVersion", "the version is always TLS 1.3"],
 ])
 
-function isGiven(options: TlsOptions, name: FileOption): boolean {
+export function isGiven(options: TlsOptions, name: FileOption): boolean {
   return options[name] !== undefined || options[`${name}File`] !== undefined
 }
 
@@ -149,14 +154,4 @@ export function checkTlsOptions(options: TlsOptions): void {
   if (isGiven(options, "crl") && !isGiven(options, "ca") && (options.pins || options.psk)) {
     throw invalidOption("tls.crl has no effect on pins or a psk: set tls.ca too, or remove it")
   }
-}
-
-/** The paths in ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY and ZEROMQ_TLS_CA, if any is set. */
-export function optionsFromEnvironment(): TlsOptions | undefined {
-  const { ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY, ZEROMQ_TLS_CA } = process.env
-  const options: TlsOptions = {}
-  if (ZEROMQ_TLS_CERT) options.certFile = ZEROMQ_TLS_CERT
-  if (ZEROMQ_TLS_KEY) options.keyFile = ZEROMQ_TLS_KEY
-  if (ZEROMQ_TLS_CA) options.caFile = ZEROMQ_TLS_CA
-  return Object.keys(options).length > 0 ? options : undefined
 }

@@ -13,6 +13,7 @@ export interface Block {
 
 const DER_SEQUENCE = 0x30
 const REPLACEMENT_CHARACTER = Buffer.from("\ufffd")
+const JAVA_STORES = ["feedfeed", "cececece"]
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
 const MARKER = /-----\s{0,8}(BEGIN|END)\s{1,8}([A-Z0-9][A-Z0-9\s#]{0,60})-----/g
 
@@ -74,6 +75,13 @@ function findBlocks(source: Source, bytes: Buffer): Block[] {
   if (bytes[0] === DER_SEQUENCE && bytes.subarray(1, 4).equals(REPLACEMENT_CHARACTER)) {
     throw badCredentials(source, "is binary data that was read as text: read it as a Buffer")
   }
+  if (JAVA_STORES.includes(bytes.toString("hex", 0, 4))) {
+    throw badCredentials(
+      source,
+      "is a Java key store (JKS): convert it with `keytool -importkeystore -srckeystore FILE " +
+        "-destkeystore NEW.p12 -deststoretype PKCS12`, and give its password in tls.passphrase",
+    )
+  }
   if (isDer(bytes)) return [{ der: bytes }]
   return readPem(source, toText(bytes))
 }
@@ -111,10 +119,13 @@ export function toPem({ label, encryption, der }: Block): string {
 
 const LOOKALIKES: [RegExp, string][] = [
   [/REQUEST/, "a signing request, which an authority must sign first"],
-  [/OPENSSH/, "an OpenSSH key, which `ssh-keygen -p -m PKCS8` converts"],
+  [
+    /OPENSSH/,
+    "an OpenSSH key, which `ssh-keygen -p -m PKCS8 -f FILE` converts if it is RSA or ECDSA",
+  ],
   [/PRIVATE KEY/, "a private key"],
   [/PUBLIC KEY/, "a public key"],
-  [/PKCS ?#?7|CMS/, "a PKCS#7 bundle, which `openssl pkcs7 -print_certs` converts"],
+  [/PKCS ?#?7|CMS/, "a PKCS#7 bundle"],
   [/CRL/, "a revocation list"],
   [/CERTIFICATE/, "a certificate"],
 ]

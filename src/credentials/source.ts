@@ -11,6 +11,8 @@ export interface Source {
   bytes: Buffer
   /** The option that takes a path, if these bytes were given directly and there is one. */
   pathOption?: string
+  /** What was given to open it, if it is encrypted. */
+  passphrase?: string
 }
 
 export function badCredentials(source: Pick<Source, "label">, problem: string): CodedError {
@@ -52,6 +54,11 @@ function readFile(name: FileOption, path: string): Source {
 
 /** Reads an option or its file. Empty if neither is set. */
 export function readSources(options: TlsOptions, name: FileOption): Source[] {
+  const { passphrase } = options
+  return readBytes(options, name).map((source) => ({ ...source, passphrase }))
+}
+
+function readBytes(options: TlsOptions, name: FileOption): Source[] {
   const path = options[`${name}File`]
   if (path !== undefined) return [readFile(name, path)]
   const given = options[name]

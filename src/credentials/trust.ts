@@ -2,12 +2,17 @@
 // so sockets that trust the same bytes share one store for as long as any of them holds it.
 
 import { createHash } from "node:crypto"
-import { readFileSync } from "node:fs"
-import tls from "node:tls"
-import { certificateBlocks, parseCertificate } from "./identity"
-import { native, refusedStep, type Trust } from "./native"
-import { selectBlocks } from "./pem"
-import { badCredentials, sourceOf, type Source } from "./source"
+import { quote } from "../errors"
+import { readLists, readTrusted } from "./bundle"
+import { native, type Trust } from "./native"
+import type { NodeRoots } from "./node-roots"
+import { badCredentials, type Source } from "./source"
+
+const FLAWS = {
+  extension: "has a critical extension that OpenSSL does not know: get one without it",
+  base: "is a delta, and the full list that it adds to is missing: give that too",
+  signature: "was not signed by the trusted authority of that name: get that authority's own",
+}
 
 const stores = new Map<string, WeakRef<Trust>>()
 const collected = new FinalizationRegistry<string>((name) => {
@@ -16,7 +21,9 @@ const collected = new FinalizationRegistry<string>((name) => {
 
 function shared(owner: string, sources: Source[], build: () => Trust): Trust {
   const hash = createHash("sha256").update(owner)
-  for (const { bytes } of sources) hash.update(`:${bytes.length}:`).update(bytes)
+  for (const { bytes, passphrase } of sources) {
+    hash.update(JSON.stringify([bytes.length, passphrase])).update(bytes)
+  }
   const name = hash.digest("base64")
   let trust = stores.get(name)?.deref()
   if (!trust) {
@@ -27,80 +34,55 @@ function shared(owner: string, sources: Source[], build: () => Trust): Trust {
   return trust
 }
 
-function certificatesIn(source: Source): Buffer[] {
-  return certificateBlocks(source).map(({ label, der }) => {
-    // Its trust settings can forbid a use, and dropping them would allow it.
-    if (label === "TRUSTED CERTIFICATE") {
-      throw badCredentials(source, "holds a TRUSTED CERTIFICATE: convert it with `openssl x509`")
-    }
-    return der
-  })
+interface List {
+  der: Buffer
+  source: Source
 }
 
-function crlsIn(source: Source): Buffer[] {
-  return selectBlocks(source, /^X509 CRL$/, "a revocation list").map(({ der }) => der)
+const listsIn = (source: Source, all = readLists(source)): List[] =>
+  all.map((der) => ({ der, source }))
+
+function build(
+  certificates: Buffer[],
+  lists: List[],
+  options: { demandLists: boolean; withOpenSslDefaults: boolean },
+): Trust {
+  const ders = lists.map(({ der }) => der)
+  return new native.Trust(certificates, ders, options)
 }
 
-function build(authorities: Source[], crls: Source[], withOpenSslDefaults = false): Trust {
-  try {
-    return new native.Trust(
-      authorities.flatMap(certificatesIn),
-      crls.flatMap(crlsIn),
-      withOpenSslDefaults,
-    )
-  } catch (error) {
-    const { step, reason } = refusedStep(error)
-    if (step === "crl") {
-      // Throws for the list at fault.
-      if (crls.length > 1) for (const source of crls) build([], [source])
-      throw badCredentials(crls[0], `holds a damaged revocation list (${reason})`)
-    }
-    for (const source of authorities) {
-      for (const block of certificateBlocks(source)) parseCertificate(source, block)
-    }
-    throw badCredentials(authorities[0], "holds a certificate with stray bytes after it")
-  }
-}
-
+/** Lists in `ca` only revoke. Those in `crl` must also be current, and cover every authority. */
 export function trustIn(authorities: Source[], crls: Source[]): Trust {
-  return shared(`${authorities.length}`, [...authorities, ...crls], () => build(authorities, crls))
-}
-
-function usesOpenSslRoots(): boolean {
-  const flags = [...(process.env.NODE_OPTIONS?.split(/\s+/) ?? []), ...process.execArgv]
-  return flags.some((flag) => /^--use[-_]openssl[-_]ca$/.test(flag))
-}
-
-function extraRoots(): Source[] {
-  const path = process.env.NODE_EXTRA_CA_CERTS
-  if (!path) return []
-  try {
-    const source = sourceOf("NODE_EXTRA_CA_CERTS", readFileSync(path))
-    build([source], [])
-    return [source]
-  } catch {
-    // Node ignores such a file too, and has warned about it.
-    return []
-  }
-}
-
-/** The roots that node:tls trusts by default. */
-export function trustInNodeRoots(crls: Source[]): Trust {
-  const fromOpenSsl = usesOpenSslRoots()
-  // Since Node 22.15. It knows of NODE_EXTRA_CA_CERTS, the system's store and later changes.
-  const { getCACertificates } = tls as { getCACertificates?: () => readonly string[] }
-  const roots = getCACertificates?.() ?? (fromOpenSsl ? [] : tls.rootCertificates)
-  return shared(`roots ${versionOf(roots)}`, crls, () => {
-    const sources = roots.map((root) => sourceOf("a root certificate of Node's", root))
-    return build(getCACertificates ? sources : [...sources, ...extraRoots()], crls, fromOpenSsl)
+  return shared(`${authorities.length}`, [...authorities, ...crls], () => {
+    const bundles = authorities.map(readTrusted)
+    const certificates = bundles.flatMap((bundle) => bundle.certificates)
+    if (certificates.length === 0) {
+      throw badCredentials(authorities[0], "should hold a certificate, but holds a revocation list")
+    }
+    const lists = [
+      ...bundles.flatMap((bundle, i) => listsIn(authorities[i], bundle.lists)),
+      ...crls.flatMap((source) => listsIn(source)),
+    ]
+    const demandLists = crls.length > 0
+    const trust = build(certificates, lists, { demandLists, withOpenSslDefaults: false })
+    return checkLists(trust, lists)
   })
 }
 
-let known = { roots: [] as readonly string[], version: 0 }
+/** The roots can change under a running socket, which then has no caller to throw to: not `strict`. */
+export function trustInNodeRoots(roots: NodeRoots, crls: Source[], strict: boolean): Trust {
+  return shared(`roots ${roots.version} ${strict && crls.length > 0}`, crls, () => {
+    const lists = crls.flatMap((source) => listsIn(source))
+    const options = { demandLists: crls.length > 0, withOpenSslDefaults: roots.withOpenSslDefaults }
+    const trust = build(roots.certificates(), lists, options)
+    return strict ? checkLists(trust, lists) : trust
+  })
+}
 
-function versionOf(roots: readonly string[]): number {
-  if (roots.length !== known.roots.length || roots.some((root, i) => root !== known.roots[i])) {
-    known = { roots, version: known.version + 1 }
-  }
-  return known.version
+function checkLists(trust: Trust, lists: List[]): Trust {
+  const [first] = trust.flaws()
+  if (first === undefined) return trust
+  const { index, flaw, issuer, from } = first
+  const problem = `holds a revocation list of ${quote(issuer)}, from ${from}, that ${FLAWS[flaw]}`
+  throw badCredentials(lists[index].source, problem)
 }

@@ -2,20 +2,28 @@
 // anew each time, so it sees a swap anywhere along the path, also on network and container mounts.
 
 import { statSync } from "node:fs"
-import { resolve } from "node:path"
-import { Credentials } from "./credentials"
-import { FILE_OPTIONS, type TlsOptions } from "./options"
 
 const POLL_INTERVAL = 250
+/** Files that keep changing are read all the same after this many polls. */
+const MOST_RESTLESS_POLLS = 8
+/** A second write may leave the metadata as it was, for up to two seconds on some file systems. */
+const POLLS_UNTIL_CERTAIN = 10
 /** A failure may pass without the files changing, as when descriptors ran out. */
 const POLLS_BETWEEN_RETRIES = 40
 
-type Poll = (versionOf: (path: string) => string) => void
+export interface WatchListener {
+  /** Reads the files, which have `changed` or only might have. Returns whether that went well. */
+  reload(changed: boolean): boolean
+  /** Called at every poll. */
+  tick(): void
+}
+
+type Poll = (stampOf: (path: string) => string) => void
 
 const polls = new Set<Poll>()
 let timer: NodeJS.Timeout | undefined
 
-function readVersion(path: string): string {
+function readStamp(path: string): string {
   try {
     const { dev, ino, size, mtimeNs, ctimeNs } = statSync(path, { bigint: true })
     return [dev, ino, size, mtimeNs, ctimeNs].join()
@@ -26,50 +34,34 @@ function readVersion(path: string): string {
 
 /** Many sockets share a few files, so a round looks at each path once. */
 function pollAll(): void {
-  const versions = new Map<string, string>()
-  const versionOf = (path: string): string => {
-    const version = versions.get(path) ?? readVersion(path)
-    versions.set(path, version)
-    return version
+  const stamps = new Map<string, string>()
+  const stampOf = (path: string): string => {
+    const stamp = stamps.get(path) ?? readStamp(path)
+    stamps.set(path, stamp)
+    return stamp
   }
-  for (const poll of polls) poll(versionOf)
+  for (const poll of polls) poll(stampOf)
 }
 
-/**
- * Calls `onChange` with new credentials once the `*File` paths have changed and come to rest.
- * If they cannot be loaded, or `onChange` throws, it warns and waits for the next change.
- */
-export function watchCredentials(
-  options: TlsOptions,
-  onChange: (next: Credentials) => void,
-): { close(): void } {
-  // Neither a later chdir() nor a change to the caller's object may redirect the watch.
-  const fixed = { ...options }
-  const paths: string[] = []
-  for (const name of FILE_OPTIONS) {
-    const path = options[`${name}File`]
-    if (path !== undefined) paths.push((fixed[`${name}File`] = resolve(path)))
-  }
-  if (paths.length === 0) return { close() {} }
-
-  let loaded = paths.map(readVersion).join(" ")
+/** Must start before the files are first read, or a change in between would go unnoticed. */
+export function watchFiles(paths: readonly string[], listener: WatchListener): { close(): void } {
+  let loaded = paths.map(readStamp).join(" ")
   let seen = loaded
-  let pollsAtRest = 0
-  const poll: Poll = (versionOf) => {
-    const current = paths.map(versionOf).join(" ")
-    pollsAtRest = current === seen ? pollsAtRest + 1 : 0
+  let restless = 0
+  let untilRecheck = POLLS_UNTIL_CERTAIN
+  const poll: Poll = (stampOf) => {
+    const current = paths.map(stampOf).join(" ")
+    const atRest = current === seen
     seen = current
-    if (current === loaded || pollsAtRest % POLLS_BETWEEN_RETRIES !== 1) return
-    try {
-      onChange(new Credentials(fixed))
+    if (current === loaded) {
+      if (--untilRecheck === 0 && !listener.reload(false)) untilRecheck = POLLS_BETWEEN_RETRIES
+    } else if (atRest || ++restless >= MOST_RESTLESS_POLLS) {
       loaded = current
-    } catch (error) {
-      if (pollsAtRest > 1) return
-      const reason = error instanceof Error ? error.message : String(error)
-      process.emitWarning(`the TLS files changed, but the old credentials stay in use: ${reason}`, {
-        code: "ZMTLS_RELOAD_FAILED",
-      })
+      restless = 0
+      untilRecheck = POLLS_UNTIL_CERTAIN
+      listener.reload(true)
     }
+    listener.tick()
   }
 
   polls.add(poll)

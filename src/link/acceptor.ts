@@ -4,7 +4,7 @@ import { randomInt } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause } from "../codec/frame"
 import { codedError } from "../errors"
-import { Session, type VerifiedPeer } from "../session/session"
+import { mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { failure, type Host } from "./host"
 import { Link, type LinkOwner } from "./link"
@@ -17,8 +17,8 @@ import type { Tables } from "./tables"
 export class Acceptor implements SessionOwner, LinkOwner {
   /** Lets a relay bring a client back to this server. Never 0, which means "any". */
   readonly tag = randomInt(1, 2 ** 32)
-  /** By the client's token and identity together, so that a token is of no use to anyone else. */
-  private readonly links = new Map<string, Link>()
+  /** By the client's token. Others may show the same one, and get links of their own. */
+  private readonly links = new Map<string, Link[]>()
   /** Sessions without a link, oldest first. */
   private readonly handshakes = new Set<LinkSession>()
 
@@ -62,7 +62,23 @@ export class Acceptor implements SessionOwner, LinkOwner {
   }
 
   release(link: Link): undefined {
-    if (link.hello && link.verified) this.links.delete(keyOf(link.hello, link.verified))
+    if (link.hello === undefined) return
+    const others = this.linksOf(link.hello).filter((other) => other !== link)
+    if (others.length > 0) this.links.set(keyOf(link.hello), others)
+    else this.links.delete(keyOf(link.hello))
+  }
+
+  private linksOf(hello: Hello): Link[] {
+    return this.links.get(keyOf(hello)) ?? []
+  }
+
+  private find(peer: VerifiedPeer, hello: Hello): Link | undefined {
+    return this.linksOf(hello).find(
+      ({ token, verified }) =>
+        (hello.resume?.equals(token) ?? true) &&
+        verified !== undefined &&
+        mayResume(verified, peer, this.host.credentials),
+    )
   }
 
   private join(session: LinkSession, peer: VerifiedPeer, hello: Hello): void {
@@ -70,8 +86,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
       session.say(new Link(this.host, this, false).greeting())
       return session.end({ say: true, final: true })
     }
-    let link = this.links.get(keyOf(hello, peer))
-    if (hello.resume && !link?.token.equals(hello.resume)) {
+    let link = this.find(peer, hello)
+    if (hello.resume && !link) {
       return session.end({ say: true, final: true, unknownLink: true })
     }
     if (link) {
@@ -83,7 +99,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
       link = new Link(this.host, this, false)
       const error = this.tables.admit(link, peer, hello)
       if (error) return session.end({ error, say: true, final: true })
-      this.links.set(keyOf(hello, peer), link)
+      this.links.set(keyOf(hello), [...this.linksOf(hello), link])
     }
     this.handshakes.delete(session)
     link.direct = session.envelope.length === 0
@@ -114,6 +130,6 @@ function noticeSuccession({ links }: Route): void {
   if (links.size > 1) for (const link of links) link.startWaiting()
 }
 
-function keyOf(hello: Hello, peer: VerifiedPeer): string {
-  return hello.token.toString("latin1") + peer.identity
+function keyOf(hello: Hello): string {
+  return hello.token.toString("latin1")
 }

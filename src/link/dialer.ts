@@ -4,7 +4,7 @@ import { randomBytes, randomFillSync } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { Session, type Ticket, type VerifiedPeer } from "../session/session"
+import { mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { type Failure, failure, type Host } from "./host"
 import { Link, type LinkOwner } from "./link"
@@ -158,8 +158,9 @@ export class Dialer implements SessionOwner, LinkOwner {
   }
 
   private greet(session: LinkSession, peer: VerifiedPeer): void {
-    const known = this.link.verified
-    if (known && known.identity !== peer.identity) {
+    const isAnother = (known?: VerifiedPeer): boolean =>
+      known !== undefined && !mayResume(known, peer, this.host.credentials)
+    if (isAnother(this.link.verified)) {
       const message = "a server with another identity now answers at this endpoint"
       this.tables.forget(this.link, codedError("ERR_ZMTLS_PEER_RESTARTED", message))
       if (session.ended) return
@@ -167,8 +168,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     const { link } = this
     // A server that we greeted may have made the link without our hearing of it. There the token
     // alone resumes it, so no other server may see that token.
-    if (link.shownTo !== undefined && link.shownTo !== peer.identity) randomFillSync(link.token)
-    link.shownTo = peer.identity
+    if (link.state === "new" && isAnother(link.shownTo)) randomFillSync(link.token)
+    link.shownTo = peer
     this.ours = { ...link.greeting(), attempt: ++this.attempts, resume: link.hello?.token }
     session.say(this.ours)
   }

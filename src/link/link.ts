@@ -75,8 +75,8 @@ export class Link {
   routingId?: Buffer
   /** The routing id that `connect` gave it, whatever the peer asks for. */
   alias?: Buffer
-  /** A client's: the identity of the server that has seen its token. */
-  shownTo?: string
+  /** A client's: the server that has seen its token. */
+  shownTo?: VerifiedPeer
   /** Who asks to be its first peer. */
   candidate?: VerifiedPeer
   /** No hop stands in between, so we hear when the connection breaks. */

@@ -1,15 +1,14 @@
 // Turns what OpenSSL reports into errors that say what to change. The codes are those of node:tls
 // on Node 20. They are fixed here because OpenSSL renames its reasons between versions.
 
-import { X509Certificate } from "node:crypto"
-import { SocketAddress } from "node:net"
-import type { Policy } from "../credentials/credentials"
-import type { Verdict } from "../credentials/native"
+import { LEAST_SECURITY_LEVEL } from "../credentials/ciphers"
+import type { Credentials } from "../credentials/credentials"
+import type { Fault } from "../credentials/native"
 import type { Role } from "../credentials/options"
-import { pinOf } from "../credentials/pin"
 import { codedError, quote, type CodedError } from "../errors"
+import { describeFaults, type Judge, peerOf } from "./chain-faults"
 import type { Failure } from "./native"
-import { ALERTS, REASONS, SYNONYMS, VERDICTS, type Kind } from "./reasons"
+import { ALERTS, type Explanation, type Kind, NO_AGREEMENT, REASONS, SYNONYMS } from "./reasons"
 
 export type SessionError = CodedError & { kind: Kind }
 
@@ -20,10 +19,7 @@ export interface PskAttempt {
   cause?: unknown
 }
 
-export interface Circumstances {
-  role: Role
-  servername: string
-  policy: Policy
+export interface Circumstances extends Judge {
   /** Whether the handshake had finished on this side. */
   verified: boolean
   offeredPsk: boolean
@@ -31,9 +27,8 @@ export interface Circumstances {
   maxHandshakeSize: number
 }
 
-const HOSTNAME_MISMATCH = 62
-const NOT_PINNED = 28
-const NO_CERTIFICATE_ACCEPTED = 50
+const BAD_CERTIFICATE = 42
+const CERTIFICATE_EXPIRED = 45
 const ILLEGAL_PARAMETER = 47
 const DECRYPT_ERROR = 51
 
@@ -46,73 +41,26 @@ export function sessionError(
   return Object.assign(codedError(code, message, cause), { kind })
 }
 
-const peerOf = (role: Role): Role => (role === "client" ? "server" : "client")
-
-function namesIn(certificate: X509Certificate): string {
-  const shorten = (address: string): string =>
-    new SocketAddress({ address, family: "ipv6" }).address
-  const names = certificate.subjectAltName
-    ?.replace(/(^|, )(DNS|IP Address):/g, "$1")
-    .replace(/\b([0-9A-F]{1,4}:){7}[0-9A-F]{1,4}\b/g, shorten)
-  return quote(names ?? /^CN=(.*)$/m.exec(certificate.subject ?? "")?.[1] ?? "")
-}
-
-function parse(der: Buffer): X509Certificate | undefined {
-  try {
-    return new X509Certificate(der)
-  } catch {
-    return undefined
-  }
-}
-
 export function certificateRefusal(
-  verdict: Verdict,
+  faults: readonly Fault[],
   presented: readonly Buffer[],
-  { role, servername }: Pick<Circumstances, "role" | "servername">,
+  judge: Judge,
 ): SessionError {
-  const peer = peerOf(role)
-  const own = parse(presented[0])
-  if (verdict.code === NO_CERTIFICATE_ACCEPTED) {
-    return sessionError(
-      "auth",
-      "ERR_ZMTLS_PSK_REQUIRED",
-      `${peer} showed a certificate in place of the pre-shared key: give both sides the same tls.psk, or set tls.ca to accept certificates`,
-    )
-  }
-  if (own && verdict.code === HOSTNAME_MISMATCH) {
-    return sessionError(
-      "auth",
-      "ERR_TLS_CERT_ALTNAME_INVALID",
-      `server certificate is for ${namesIn(own)}, not ${quote(servername)}: connect by that name or set tls.servername`,
-    )
-  }
-  if (own && verdict.code === NOT_PINNED) {
-    return sessionError(
-      "auth",
-      "ERR_ZMTLS_PIN_MISMATCH",
-      `${peer} key ${pinOf(own)} is not pinned: add it to tls.pins if it is the right one`,
-    )
-  }
-  const [code, remedy] = VERDICTS.get(verdict.code) ?? ["UNSPECIFIED", "issue it again"]
-  const details = own
-    ? ` ${quote(own.subject ?? "")}, issued by ${quote(own.issuer ?? "")} for ${own.validFrom} to ${own.validTo},`
-    : ""
-  const message = `${peer} certificate${details} was refused (${verdict.reason}): ${remedy}`
+  const { code, message } = describeFaults(faults, presented, judge)
   return sessionError("auth", code, message)
 }
 
-export function noCertificate({ proves }: Policy): SessionError {
-  return proves === "nothing"
-    ? sessionError(
-        "auth",
-        "ERR_ZMTLS_PSK_REQUIRED",
-        "client offered no pre-shared key: give it tls.psk",
-      )
-    : sessionError(
-        "auth",
-        "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE",
-        "client showed no certificate: give it tls.cert and tls.key, or set tls.requestCert to false on the server",
-      )
+export function noCertificate(credentials: Credentials): SessionError {
+  if (credentials.policy("server").proves === "nothing" && credentials.psk) {
+    const message = "client offered no pre-shared key: give it tls.psk"
+    return sessionError("auth", "ERR_ZMTLS_PSK_REQUIRED", message)
+  }
+  const otherwise = credentials.psk ? "or tls.psk" : "or set tls.requestCert to false on the server"
+  return sessionError(
+    "auth",
+    "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE",
+    `client showed no certificate: give it tls.cert and tls.key, ${otherwise}`,
+  )
 }
 
 export function pskRefusal({ identity, outcome, cause }: PskAttempt): SessionError {
@@ -125,7 +73,31 @@ export function pskRefusal({ identity, outcome, cause }: PskAttempt): SessionErr
   return sessionError("auth", "ERR_ZMTLS_PSK_REFUSED", message, cause)
 }
 
-function alertError(alert: number, { role, offeredPsk, verified }: Circumstances): SessionError {
+/** An alert says nothing about which certificate it means, but we can look at our own. */
+function dateProblem(alert: number, { ownLapse }: Credentials): string | undefined {
+  if (ownLapse && alert === (ownLapse.early ? BAD_CERTIFICATE : CERTIFICATE_EXPIRED)) {
+    return `refused our certificate, and ${ownLapse.text}: renew tls.cert, or check the clocks`
+  }
+  if (alert !== CERTIFICATE_EXPIRED) return undefined
+  return "refused our certificate as expired, which by our clock it is not: renew the peer's tls.crl or the authority in its tls.ca, or check the clocks"
+}
+
+/** Settings of ours that leave less to agree on than `ciphers` and `ecdhCurve` seem to. */
+function narrowing({ psk, securityLevel }: Credentials): string {
+  const byLevel = securityLevel > LEAST_SECURITY_LEVEL
+  return (
+    (psk ? ". With tls.psk we use only the SHA256 suites" : "") +
+    (byLevel ? `. @SECLEVEL=${securityLevel} in our tls.ciphers rules out weaker choices` : "")
+  )
+}
+
+function explained(role: Role, [kind, code, problem]: Explanation, own: Credentials): SessionError {
+  const note = NO_AGREEMENT.has(code) ? narrowing(own) : ""
+  return sessionError(kind, code, `${peerOf(role)} ${problem}${note}`)
+}
+
+function alertError(alert: number, circumstances: Circumstances): SessionError {
+  const { role, offeredPsk, verified, credentials } = circumstances
   // For a wrong key OpenSSL 3.0 sends the first of these alerts, and later versions the second.
   if (offeredPsk && !verified && (alert === ILLEGAL_PARAMETER || alert === DECRYPT_ERROR)) {
     return sessionError(
@@ -139,20 +111,18 @@ function alertError(alert: number, { role, offeredPsk, verified }: Circumstances
     "ERR_ZMTLS_ALERT",
     `ended the session with TLS alert ${alert}: see its log`,
   ]
-  return sessionError(kind, code, `${peerOf(role)} ${problem}`)
+  return explained(role, [kind, code, dateProblem(alert, credentials) ?? problem], credentials)
 }
 
 export function explain(failure: Failure, circumstances: Circumstances): SessionError {
-  const { reason, alert, code, presented } = failure
-  const { role, policy, pskAttempt, verified, maxHandshakeSize } = circumstances
-  if (code !== undefined && presented) {
-    return certificateRefusal({ code, reason }, presented, circumstances)
-  }
+  const { reason, alert, faults, presented } = failure
+  const { role, credentials, pskAttempt, verified, maxHandshakeSize } = circumstances
+  if (faults && presented) return certificateRefusal(faults, presented, circumstances)
   if (alert !== undefined) return alertError(alert, circumstances)
 
   const unproven = reason === "peer did not return a certificate"
   if (pskAttempt && (reason === "binder does not verify" || unproven)) return pskRefusal(pskAttempt)
-  if (unproven) return noCertificate(policy)
+  if (unproven) return noCertificate(credentials)
   if (!verified && (reason === "handshake too large" || reason === "excessive message size")) {
     return sessionError(
       "protocol",
@@ -160,10 +130,10 @@ export function explain(failure: Failure, circumstances: Circumstances): Session
       `${peerOf(role)} sent a handshake above maxHandshakeSize (${maxHandshakeSize} bytes): shorten its certificate chain or raise the limit`,
     )
   }
-  const [kind, name, problem] = REASONS.get(SYNONYMS.get(reason) ?? reason) ?? [
+  const explanation = REASONS.get(SYNONYMS.get(reason) ?? reason) ?? [
     "protocol",
     `ERR_SSL_${reason.toUpperCase().replace(/\W+/g, "_")}`,
     `broke the TLS protocol (${reason}): check that it speaks zeromq-tls and that no hop alters frames`,
   ]
-  return sessionError(kind, name, `${peerOf(role)} ${problem}`)
+  return explained(role, explanation, credentials)
 }

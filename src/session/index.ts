@@ -1,9 +1,10 @@
 // `zeromq-tls/session`: the TLS engine alone, for transports other than ZeroMQ.
 
+import { cautionsFor, lapseWarning } from "../credentials/cautions"
 import { Credentials } from "../credentials/credentials"
 import type { Peer, Role, TlsOptions } from "../credentials/options"
 import { checkOptions, type OptionRule } from "../credentials/rules"
-import { codedError, invalidOption } from "../errors"
+import { codedError, invalidOption, warn } from "../errors"
 import { sessionError, type SessionError } from "./failure"
 import { Session, type SessionOptions, type SessionState } from "./session"
 import { Ticket } from "./ticket"
@@ -16,7 +17,7 @@ export interface AcceptOptions {
 }
 
 export interface ConnectOptions extends AcceptOptions {
-  /** The name or address that the server must prove. Default: the context's, or localhost. */
+  /** The name, address or URI that the server must prove. Default: the context's, or localhost. */
   servername?: string
   /** From an earlier session with this server, to resume it. */
   ticket?: Ticket
@@ -158,9 +159,11 @@ class BufferedSession implements TlsSession {
  */
 export class TlsContext {
   readonly #credentials: Credentials
+  readonly #warned = new Set<string>()
 
   constructor(options: TlsOptions) {
     this.#credentials = new Credentials(options)
+    for (const warning of lapseWarning(this.#credentials)) warn(warning)
   }
 
   /** Starts a session as the client. Its first bytes wait in `drain()`. */
@@ -178,6 +181,11 @@ export class TlsContext {
   #start(role: Role, options: ConnectOptions): TlsSession {
     const fixed = this.#credentials.role ?? role
     if (fixed !== role) throw invalidOption(`tls.role is "${fixed}", so this cannot be a ${role}`)
-    return new BufferedSession(this.#credentials, { ...options, role })
+    const session = new BufferedSession(this.#credentials, { ...options, role })
+    for (const warning of cautionsFor(this.#credentials, role, options.servername)) {
+      if (!this.#warned.has(warning.message)) warn(warning)
+      this.#warned.add(warning.message)
+    }
+    return session
   }
 }

@@ -1,5 +1,5 @@
 import { addon } from "../addon"
-import type { Context, Verifier } from "../credentials/native"
+import type { Context, Fault, Name, Verifier } from "../credentials/native"
 
 /** What a finished handshake showed. Certificates and names are DER. */
 export interface Proof {
@@ -11,8 +11,7 @@ export interface Proof {
   path: Buffer[]
   pskIdentity?: string
   keyHash?: Buffer
-  /** The subject and the alternative names, one byte to a character. */
-  names?: string[]
+  names?: Name[]
 }
 
 export interface Failure {
@@ -20,8 +19,8 @@ export interface Failure {
   reason: string
   /** The alert that the peer sent. */
   alert?: number
-  /** The X509_V_ code for which `presented` was refused. */
-  code?: number
+  /** Why `presented` was refused. */
+  faults?: Fault[]
   presented?: Buffer[]
 }
 

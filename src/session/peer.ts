@@ -1,14 +1,15 @@
-import { createHash, X509Certificate } from "node:crypto"
-import { normalizeServername, type Credentials } from "../credentials/credentials"
+import { X509Certificate } from "node:crypto"
+import type { Credentials } from "../credentials/credentials"
+import { normalizeServername } from "../credentials/names"
 import type { Peer, Role } from "../credentials/options"
-import { formatPin } from "../credentials/pin"
 import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
+import { digest, type Evidence, evidenceIn, isSameIdentity, isSuccessor } from "./identity"
 import type { Proof } from "./native"
 
 /** Our side of a session. */
 export interface Side {
   role: Role
-  /** The name or address that the server must prove. Default: `tls.servername`, or localhost. */
+  /** The name, address or URI that the server must prove. Default: `tls.servername`, or localhost. */
   servername?: string
 }
 
@@ -17,47 +18,28 @@ export function servernameOf(credentials: Credentials, { role, servername }: Sid
   return normalizeServername(servername ?? credentials.servername ?? "localhost")
 }
 
-export function digest(data: string | Buffer): string {
-  return createHash("sha256").update(data).digest("base64")
-}
-
-function identityOf(proof: Proof, pin: string | undefined, own: Credentials, role: Role): string {
-  if (proof.pskIdentity !== undefined) return `psk ${proof.pskIdentity}`
-  const { proves } = own.policy(role)
-  if (pin === undefined || proves === "nothing") return "anonymous"
-  const owner = own.ownerOf(pin)
-  if (owner !== undefined) return `owner ${owner}`
-  // Each DER value carries its length, so joining them is unambiguous.
-  if (proves === "names" && proof.names?.length) {
-    return `names ${digest([...new Set(proof.names)].sort().join(""))}`
-  }
-  // Anyone can write any name into a certificate for a pinned key. To a client, each pin is a key
-  // of the server it asked for. To a server, each is another client.
-  return proves === "key" && role === "client" ? "pinned server" : `key ${pin}`
-}
-
 /** A peer that passed every check. It holds no native state, so it outlives its session. */
 export class VerifiedPeer implements Omit<Peer, "routingId"> {
-  /** Equal for two sessions exactly when they prove the same party, whose key may have changed. */
-  readonly identity: string
   readonly pin?: string
   readonly pskIdentity?: string
   readonly cipher: string
   readonly resumed: boolean
-  readonly #presented: readonly Buffer[]
+  readonly #evidence: Evidence
   readonly #path: readonly Buffer[]
-  readonly #pskDigest?: string
   #chain?: X509Certificate[]
 
-  constructor(proof: Proof, credentials: Credentials, role: Role, pskDigest?: string) {
-    this.pin = proof.keyHash && formatPin(proof.keyHash)
+  constructor(proof: Proof, credentials: Credentials, side: Required<Side>, pskDigest?: string) {
+    this.#evidence = evidenceIn(proof, credentials, side, pskDigest)
+    this.pin = this.#evidence.pin
     this.pskIdentity = proof.pskIdentity
     this.cipher = proof.cipher
     this.resumed = proof.resumed
-    this.identity = identityOf(proof, this.pin, credentials, role)
-    this.#presented = proof.presented
     this.#path = proof.path.map((der) => proof.presented.find((same) => same.equals(der)) ?? der)
-    this.#pskDigest = pskDigest
+  }
+
+  /** Who it was by the credentials of its handshake. `identity.ts` says who else it can be. */
+  get identity(): string {
+    return this.#evidence.identity
   }
 
   get certificate(): X509Certificate | undefined {
@@ -69,9 +51,21 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
   }
 
   /** What it takes to judge the peer again. */
-  static evidenceOf(peer: VerifiedPeer): { presented: readonly Buffer[]; pskDigest?: string } {
-    return { presented: peer.#presented, pskDigest: peer.#pskDigest }
+  static evidenceOf(peer: VerifiedPeer): Evidence {
+    return peer.#evidence
   }
+}
+
+const evidenceOf = (peer: VerifiedPeer): Evidence => VerifiedPeer.evidenceOf(peer)
+
+/** Whether `later` may have what was meant for `earlier`, on its proof alone. */
+export function isSamePeer(earlier: VerifiedPeer, later: VerifiedPeer, own: Credentials): boolean {
+  return isSameIdentity(evidenceOf(earlier), evidenceOf(later), own)
+}
+
+/** Whether `later` may go on with the link of `earlier`, for which it also needs the tokens. */
+export function mayResume(earlier: VerifiedPeer, later: VerifiedPeer, own: Credentials): boolean {
+  return isSuccessor(evidenceOf(earlier), evidenceOf(later), own)
 }
 
 /** Judges a current peer against new credentials. Gives the reason if it no longer passes. */
@@ -97,9 +91,9 @@ export function recheck(
     return pskRefusal({ identity: peer.pskIdentity, outcome: key ? "found" : "unknown" })
   }
 
-  if (presented.length === 0) return noCertificate(credentials.policy(side.role))
+  if (presented.length === 0) return noCertificate(credentials)
   const servername = servernameOf(credentials, side)
-  const verdict = verifier.judge(presented, side.role === "client", servername)
-  if (verdict.code === 0) return undefined
-  return certificateRefusal(verdict, presented, { role: side.role, servername })
+  const faults = verifier.judge(presented, side.role === "client", servername)
+  if (faults.length === 0) return undefined
+  return certificateRefusal(faults, presented, { role: side.role, servername, credentials })
 }

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto"
 import { isPskIdentity, type Psk } from "../credentials/psk"
 import type { PskAttempt } from "./failure"
-import { digest } from "./peer"
+import { digest } from "./identity"
 
 /** One ClientHello can name thousands of identities, and each would run the user's function. */
 const MAX_LOOKUPS = 8

@@ -7,26 +7,39 @@ export type Kind = "auth" | "protocol" | "other"
 const TRUST_IT = "add its authority to tls.ca, and have the peer send its intermediates in tls.cert"
 const REISSUE = "issue it again"
 const RENEW_CRL = "renew tls.crl, or check the clock"
+const WITHIN_CONSTRAINTS = "issue it with names that its authority's name constraints allow"
 const STRONGER = "issue the chain again with keys of 2048 bits or more, and SHA-256"
 
 /** By OpenSSL's X509_V_ERR_ number. */
 export const VERDICTS = new Map<number, [code: string, remedy: string]>([
-  [2, ["UNABLE_TO_GET_ISSUER_CERT", "add the root authority to tls.ca, not only an intermediate"]],
-  [3, ["UNABLE_TO_GET_CRL", "put a list from every authority in its chain into tls.crl"]],
+  [
+    2,
+    [
+      "UNABLE_TO_GET_ISSUER_CERT",
+      "set tls.allowPartialTrustChain to trust this intermediate alone. Its root in tls.ca would admit the peers of all that the root has signed",
+    ],
+  ],
+  [
+    3,
+    [
+      "UNABLE_TO_GET_CRL",
+      "put the list of its issuer into tls.crl, which needs one from every authority in a chain",
+    ],
+  ],
   [4, ["UNABLE_TO_DECRYPT_CERT_SIGNATURE", REISSUE]],
   [5, ["UNABLE_TO_DECRYPT_CRL_SIGNATURE", RENEW_CRL]],
   [6, ["UNABLE_TO_DECODE_ISSUER_PUBLIC_KEY", REISSUE]],
   [7, ["CERT_SIGNATURE_FAILURE", "tls.ca holds another authority of the same name: replace it"]],
   [8, ["CRL_SIGNATURE_FAILURE", "put the list that its authority signed into tls.crl"]],
-  [9, ["CERT_NOT_YET_VALID", "check the clocks, and the dates of its whole chain"]],
-  [10, ["CERT_HAS_EXPIRED", "renew it or its authority, or check the clock"]],
+  [9, ["CERT_NOT_YET_VALID", "check the clocks, or wait until then"]],
+  [10, ["CERT_HAS_EXPIRED", "renew it, or check the clock"]],
   [11, ["CRL_NOT_YET_VALID", RENEW_CRL]],
   [12, ["CRL_HAS_EXPIRED", RENEW_CRL]],
   [13, ["ERROR_IN_CERT_NOT_BEFORE_FIELD", REISSUE]],
   [14, ["ERROR_IN_CERT_NOT_AFTER_FIELD", REISSUE]],
   [15, ["ERROR_IN_CRL_LAST_UPDATE_FIELD", RENEW_CRL]],
   [16, ["ERROR_IN_CRL_NEXT_UPDATE_FIELD", RENEW_CRL]],
-  [18, ["DEPTH_ZERO_SELF_SIGNED_CERT", "add it to tls.ca, or its key to tls.pins"]],
+  [18, ["DEPTH_ZERO_SELF_SIGNED_CERT", "add it to tls.ca"]],
   [19, ["SELF_SIGNED_CERT_IN_CHAIN", "add its authority to tls.ca"]],
   [20, ["UNABLE_TO_GET_ISSUER_CERT_LOCALLY", TRUST_IT]],
   [21, ["UNABLE_TO_VERIFY_LEAF_SIGNATURE", TRUST_IT]],
@@ -35,14 +48,20 @@ export const VERDICTS = new Map<number, [code: string, remedy: string]>([
   [25, ["PATH_LENGTH_EXCEEDED", "issue it from an authority nearer the root"]],
   [26, ["INVALID_PURPOSE", "have an authority issue it for this role (serverAuth or clientAuth)"]],
   [27, ["CERT_UNTRUSTED", TRUST_IT]],
+  [32, ["UNSPECIFIED", "issue that authority again with the key usage keyCertSign"]],
+  [34, ["UNSPECIFIED", "issue it again without the critical extension that OpenSSL does not know"]],
+  [35, ["UNSPECIFIED", "issue the list's authority again with the key usage cRLSign"]],
+  [44, ["UNSPECIFIED", "put the list from its CRL distribution point into tls.crl"]],
+  [47, ["UNSPECIFIED", WITHIN_CONSTRAINTS]],
+  [48, ["UNSPECIFIED", WITHIN_CONSTRAINTS]],
   [66, ["ERR_SSL_EE_KEY_TOO_SMALL", STRONGER]],
   [67, ["ERR_SSL_CA_KEY_TOO_SMALL", STRONGER]],
   [68, ["ERR_SSL_CA_MD_TOO_WEAK", STRONGER]],
-  [79, ["INVALID_CA", "issue it from a certificate that is an authority"]],
+  [79, ["INVALID_CA", "it may not sign: issue the peer's certificate from an authority"]],
 ])
 
 /** The text follows the word "client" or "server", whichever the peer is. */
-type Explanation = [kind: Kind, code: string, problem: string]
+export type Explanation = [kind: Kind, code: string, problem: string]
 
 const OUR_CERTIFICATE = "refused our certificate"
 const ALTERED = "check that no hop alters frames"
@@ -55,13 +74,13 @@ export const ALERTS = new Map<number, Explanation>([
   [20, ["protocol", "ERR_SSL_SSLV3_ALERT_BAD_RECORD_MAC", `got a damaged record: ${ALTERED}`]],
   [22, ["protocol", "ERR_SSL_TLSV1_ALERT_RECORD_OVERFLOW", `got an oversized record: ${ALTERED}`]],
   [40, ["protocol", "ERR_SSL_SSLV3_ALERT_HANDSHAKE_FAILURE", "found nothing to agree on: compare tls.ciphers, tls.ecdhCurve and tls.psk on both sides"]],
-  [42, ["auth", "ERR_SSL_SSLV3_ALERT_BAD_CERTIFICATE", `${OUR_CERTIFICATE}: check its names and start date, and the peer's tls.servername, tls.pins and tls.psk`]],
+  [42, ["auth", "ERR_SSL_SSLV3_ALERT_BAD_CERTIFICATE", `${OUR_CERTIFICATE}: check its names and strength, and the peer's tls.servername, tls.pins, tls.psk and tls.ciphers`]],
   [43, ["auth", "ERR_SSL_SSLV3_ALERT_UNSUPPORTED_CERTIFICATE", `${OUR_CERTIFICATE} for its purpose: issue one for this role (serverAuth or clientAuth)`]],
   [44, ["auth", "ERR_SSL_SSLV3_ALERT_CERTIFICATE_REVOKED", `${OUR_CERTIFICATE} as revoked: get a new one`]],
   [45, ["auth", "ERR_SSL_SSLV3_ALERT_CERTIFICATE_EXPIRED", `${OUR_CERTIFICATE} as expired: renew it, or the peer's tls.crl`]],
   [46, ["auth", "ERR_SSL_SSLV3_ALERT_CERTIFICATE_UNKNOWN", `${OUR_CERTIFICATE}: its log says why`]],
   [47, ["protocol", "ERR_SSL_SSLV3_ALERT_ILLEGAL_PARAMETER", `refused a handshake message: check its maxHandshakeSize, and ${ALTERED}`]],
-  [48, ["auth", "ERR_SSL_TLSV1_ALERT_UNKNOWN_CA", "does not trust our certificate's authority: add it to the peer's tls.ca (and its list to tls.crl, if set), and any intermediates to our tls.cert"]],
+  [48, ["auth", "ERR_SSL_TLSV1_ALERT_UNKNOWN_CA", "does not trust our certificate's authority: add it to the peer's tls.ca (with tls.allowPartialTrustChain if it is an intermediate, and its list in tls.crl, if set), and any intermediates to our tls.cert"]],
   [49, ["auth", "ERR_SSL_TLSV1_ALERT_ACCESS_DENIED", "denied access: its log says why"]],
   [50, ["protocol", "ERR_SSL_TLSV1_ALERT_DECODE_ERROR", `could not use what we sent: check its maxHandshakeSize, and ${ALTERED}`]],
   [51, ["auth", "ERR_SSL_TLSV1_ALERT_DECRYPT_ERROR", "could not verify a signature of ours: check that its tls.ca holds the authority that signed our certificate"]],
@@ -86,12 +105,20 @@ export const REASONS = new Map<string, Explanation>([
   ["packet length too long", ["protocol", "ERR_SSL_PACKET_LENGTH_TOO_LONG", `sent an oversized record: ${ALTERED}`]],
   ["no shared cipher", ["protocol", "ERR_SSL_NO_SHARED_CIPHER", "offers none of our cipher suites: compare tls.ciphers on both sides"]],
   ["no suitable key share", ["protocol", "ERR_SSL_NO_SUITABLE_KEY_SHARE", "offers none of our key exchange groups: compare tls.ecdhCurve on both sides"]],
+  ["no shared signature algorithms", ["protocol", "ERR_SSL_NO_SHARED_SIGNATURE_ALGORITHMS", "accepts no signature that our key can make: compare tls.ciphers and tls.psk on both sides, or use another kind of key"]],
   ["bad signature", ["auth", "ERR_SSL_BAD_SIGNATURE", "does not hold the key of its certificate: check its tls.key"]],
   ["closed in handshake", ["other", "ECONNRESET", "closed the session before the handshake ended: its log says why"]],
   ["no progress", ["protocol", "ERR_ZMTLS_NO_PROGRESS", "sent too many key updates, tickets or empty records without any data: correct the peer"]],
   ["unfinished message", ["protocol", "ERR_ZMTLS_NO_PROGRESS", "left a ticket or key update unfinished: have it send each in one record"]],
   ["malloc failure", ["other", "ENOMEM", "could not be served, because OpenSSL ran out of memory"]],
   ["internal error", ["other", "ERR_SSL_INTERNAL_ERROR", "could not be served, because of an error inside OpenSSL"]],
+])
+
+export const NO_AGREEMENT = new Set([
+  "ERR_SSL_SSLV3_ALERT_HANDSHAKE_FAILURE",
+  "ERR_SSL_NO_SHARED_CIPHER",
+  "ERR_SSL_NO_SUITABLE_KEY_SHARE",
+  "ERR_SSL_NO_SHARED_SIGNATURE_ALGORITHMS",
 ])
 
 /** Other words of OpenSSL, or of another version of it, for a reason above. */

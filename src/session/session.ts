@@ -6,18 +6,19 @@
 //
 // One call can pass through several states. `peer` is set if "open" was among them.
 
-import { isIP } from "node:net"
 import { debuglog } from "node:util"
 import type { Credentials } from "../credentials/credentials"
+import { isHostName } from "../credentials/names"
 import type { Role } from "../credentials/options"
 import { codedError } from "../errors"
 import { explain, type SessionError } from "./failure"
+import { digest } from "./identity"
 import { Connection, Status, status } from "./native"
-import { digest, servernameOf, VerifiedPeer, type Side } from "./peer"
+import { servernameOf, VerifiedPeer, type Side } from "./peer"
 import { PskSearch } from "./psk"
 import { Ticket } from "./ticket"
 
-export { recheck } from "./peer"
+export { isSamePeer, mayResume, recheck } from "./peer"
 export type { SessionError, Ticket, VerifiedPeer }
 
 const STATES = ["handshaking", "open", "closed", "failed"] as const
@@ -77,7 +78,7 @@ export class Session {
       recordsPerKey: options.recordsPerKey ?? RECORDS_PER_KEY,
       acceptPsk: psk !== undefined,
       servername,
-      sendName: !isIP(servername),
+      sendName: isHostName(servername),
       psk: psk?.own,
       ticket: ticket?.redeem(credentials, servername),
     })
@@ -173,6 +174,10 @@ export class Session {
     if (this.state !== "failed") this.state = "closed"
   }
 
+  get #side(): Required<Side> {
+    return { role: this.#role, servername: this.#servername }
+  }
+
   #afterPskSearch(deferred: (() => void)[]): void {
     this.#deferred = undefined
     this.#pskSearch?.wipe()
@@ -195,13 +200,12 @@ export class Session {
       const pskDigest =
         proof.pskIdentity &&
         (offered ? digest(offered.key) : this.#pskSearch?.digestOf(proof.pskIdentity))
-      this.peer = new VerifiedPeer(proof, credentials, this.#role, pskDigest)
+      this.peer = new VerifiedPeer(proof, credentials, this.#side, pskDigest)
     }
     if (state === "failed") {
       this.error = explain(connection.failure(), {
-        role: this.#role,
-        servername: this.#servername,
-        policy: credentials.policy(this.#role),
+        ...this.#side,
+        credentials,
         verified: this.peer !== undefined,
         offeredPsk: offered !== undefined,
         pskAttempt: this.#pskSearch?.attempt,

@@ -1,14 +1,15 @@
 // `bind`, `connect` and their undoing: joins the carrier's connections to the link layer's routes.
 
 import type { Carrier, CarrierListener, Connection } from "../carrier/carrier"
-import { checkAddress, defaultServername } from "../carrier/endpoint"
+import { checkAddress } from "../carrier/endpoint"
 import { notAFrame } from "../codec/frame"
 import type { Role } from "../credentials/options"
-import { codedError, errnoError } from "../errors"
+import { codedError, errnoError, ignoredOption } from "../errors"
 import type { Link } from "../link/link"
 import { Route } from "../link/route"
 import { Diagnosis } from "./diagnosis"
 import type { Engine } from "./engine"
+import { checkNamed, servernameFor, unnamedListeners } from "./servername"
 
 /** In libzmq a second connect to the same address does nothing for these. */
 const CONNECT_ONCE = new Set(["DEALER", "SUB", "PUB", "REQ"])
@@ -22,6 +23,8 @@ export class Endpoints implements CarrierListener {
   /** Routes whose `connect` gave the server's name, which `tls.servername` then does not change. */
   private readonly named = new WeakSet<Route>()
   private readonly diagnosis: Diagnosis
+  /** The addresses that we have bound as the TLS client. */
+  private readonly listening: string[] = []
   private bound = 0
   private boundRole: Role = "server"
 
@@ -43,6 +46,9 @@ export class Endpoints implements CarrierListener {
     this.carrier.bind(address)
     this.boundRole = role
     this.bound++
+    if (role === "server") return
+    this.listening.push(this.carrier.socket.lastEndpoint ?? address)
+    this.engine.identity.warnOnce(unnamedListeners(this.engine.credentials, this.listening))
   }
 
   unbind(address: string): void {
@@ -70,10 +76,11 @@ export class Endpoints implements CarrierListener {
   connect(address: string, servername?: string, alias?: Buffer): void {
     const { identity, settings, board, pattern, sender } = this.engine
     checkAddress(address)
-    const role = identity.assume("client")
+    const role = identity.assume("client", servername)
+    if (role === "client" && servername === undefined) checkNamed(identity.current, address)
     const others = this.dialled.get(address) ?? []
     const once = CONNECT_ONCE.has(settings.socketType) && !address.startsWith("inproc://")
-    if (others.length > 0 && once) return
+    if (others.length > 0 && once) return this.checkSameName(others[0], servername)
     if (alias && role === "server") {
       throw errnoError("EINVAL", "connect takes no routingId for a server, whose peers are many")
     }
@@ -157,7 +164,15 @@ export class Endpoints implements CarrierListener {
   }
 
   private usualServername({ address }: Connection): string {
-    return this.engine.credentials.servername ?? defaultServername(address)
+    return servernameFor(this.engine.credentials, address)
+  }
+
+  private checkSameName(connection: Connection, servername?: string): void {
+    if (servername === undefined || servername === this.routes.get(connection)?.servername) return
+    const message =
+      `this socket is already connected to ${connection.address} with another servername, ` +
+      "which stays: disconnect first"
+    this.engine.identity.warnOnce([ignoredOption(message)])
   }
 
   private hangUp(connection: Connection, route: Route): void {

@@ -4,6 +4,7 @@ import type { Context } from "zeromq"
 import { Carrier } from "../carrier/carrier"
 import { Alarm, now } from "../carrier/clock"
 import type { Credentials } from "../credentials/credentials"
+import { CredentialsHolder } from "../credentials/holder"
 import { type CodedError, codedError } from "../errors"
 import { type Failure, type Host, zeroCounts } from "../link/host"
 import type { Link } from "../link/link"
@@ -13,7 +14,6 @@ import { type Behaviour, initialBehaviour } from "./behaviour"
 import { Departures } from "./departures"
 import { Endpoints } from "./endpoints"
 import { unwatchExit, watchExit } from "./exit"
-import { Identity } from "./identity"
 import { Outgoing } from "./outgoing"
 import type { Pattern, Port } from "./patterns/pattern"
 import { Receiver } from "./receiver"
@@ -34,7 +34,7 @@ export function engineOf(socket: object): Engine {
 export class Engine implements Host {
   readonly counts = zeroCounts()
   readonly reports = new Reports()
-  readonly identity = new Identity(() => this.endpoints.handleCredentials())
+  readonly identity = new CredentialsHolder(() => void this.endpoints.handleCredentials())
   readonly board = new Switchboard(this)
   readonly endpoints = new Endpoints(this)
   readonly departures = new Departures(this)

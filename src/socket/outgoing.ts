@@ -7,6 +7,7 @@ import type { Link } from "../link/link"
 import { allocate } from "../link/memory"
 import { Queue } from "../link/queue"
 import type { Settings } from "../link/settings"
+import { isSamePeer } from "../session/session"
 import { Batcher } from "./batcher"
 import type { Behaviour } from "./behaviour"
 import type { Engine } from "./engine"
@@ -86,7 +87,8 @@ export class Outgoing implements Port {
       holder.ping()
       return false
     }
-    if (!holder.verified || holder.verified.identity !== claimant.candidate?.identity) return false
+    const [known, claiming] = [holder.verified, claimant.candidate]
+    if (!known || !claiming || !isSamePeer(known, claiming, this.engine.credentials)) return false
     const reason = codedError("ERR_ZMTLS_PEER_RESTARTED", "the peer was restarted")
     this.engine.board.tables.dismiss(holder, reason)
     return true

@@ -162,7 +162,7 @@ export abstract class Socket {
     )
     if (unknown !== undefined) throw new TypeError(`connect has no option ${quote(unknown)}`)
     if (servername !== undefined && (typeof servername !== "string" || servername === "")) {
-      throw new TypeError("servername must be a host name or an IP address")
+      throw new TypeError("servername must be a host name, an IP address or a URI")
     }
     const alias = routingId ? toRoutingId(routingId) : undefined
     if (alias && isRouter && pattern.holds(alias)) {
@@ -209,10 +209,11 @@ export abstract class Socket {
 
   /**
    * Takes new credentials, or throws and keeps the old ones. Current peers are checked again, and
-   * the promise resolves when those who fail are gone. Those who pass lose nothing.
+   * the promise resolves when those who fail are gone. Those who pass lose nothing. A call that
+   * names what to trust replaces all settings, and any other keeps those that it does not name.
    *
    * @example
-   * await socket.setTls({ cert: renewed.cert, key: renewed.key, ca })
+   * await socket.setTls({ cert: renewed.cert, key: renewed.key })
    */
   setTls(options: TlsOptions): Promise<void> {
     const engine = this.#open()

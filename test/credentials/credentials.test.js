@@ -3,7 +3,7 @@ const os = require("node:os")
 const { inspect } = require("node:util")
 const t = require("tap")
 const { Credentials } = require("../../dist/credentials/credentials.js")
-const { optionsFromEnvironment } = require("../../dist/credentials/options.js")
+const { optionsFromEnvironment } = require("../../dist/credentials/environment.js")
 const { certify, file, openssl, pkcs12, revocationList } = require("../support/openssl.js")
 const pki = require("../support/pki.js")
 const { succeed } = require("../support/program.js")
@@ -50,7 +50,7 @@ const MISTAKES = [
   [{ cert, key: cert }, CONTENTS, /should hold a private key, but holds a certificate/],
   [{ cert, key: openssl`pkey -in ${file(key)} -pubout` }, CONTENTS, /holds a public key/],
   [{ cert, key: key + pki.authority.key }, CONTENTS, /several private keys/],
-  [{ ca: openssl`crl2pkcs7 -nocrl -certfile ${file(ca)}` }, CONTENTS, /PKCS#7/],
+  [{ ca: withoutLine(String(openssl`crl2pkcs7 -nocrl -certfile ${file(ca)}`)) }, CONTENTS, /damaged PKCS7/],
   [{ ca: openssl`x509 -in ${file(ca)} -addreject serverAuth` }, CONTENTS, /TRUSTED CERTIFICATE/],
   [{ ca, crl: ca }, CONTENTS, /should hold a revocation list/],
   [{ ca, crl: [crl, withoutLine(crl)] }, CONTENTS, /tls\.crl\[1\] holds a damaged revocation list/],

@@ -2,7 +2,7 @@ const { EventEmitter, once } = require("node:events")
 const fs = require("node:fs")
 const path = require("node:path")
 const t = require("tap")
-const { watchCredentials } = require("../../dist/credentials/watch.js")
+const { CredentialsHolder } = require("../../dist/credentials/holder.js")
 const pki = require("../support/pki.js")
 const { emptyFolder, succeed } = require("../support/program.js")
 const { handshake } = require("../support/sessions.js")
@@ -24,10 +24,11 @@ function relink(target, link) {
 function watch(t, options) {
   const changes = new EventEmitter()
   const pins = []
-  const watcher = watchCredentials(options, (credentials) => {
-    pins.push(handshake(pki.client, credentials).client.peer.pin)
+  const watcher = new CredentialsHolder(() => {
+    pins.push(handshake(pki.client, watcher.current).client.peer.pin)
     changes.emit("change")
   })
+  watcher.set(options)
   // The watch itself lets the process exit.
   const alive = setInterval(() => {}, 1000)
   t.teardown(() => (watcher.close(), clearInterval(alive)))
@@ -103,6 +104,6 @@ t.test("a closed watch reports nothing, and others go on", async (t) => {
 })
 
 t.test("a watch does not keep the process alive", async (t) => {
-  const script = `require("../../dist/credentials/watch.js").watchCredentials({ caFile: "ca" }, () => {})`
+  const script = `require("../../dist/credentials/watch.js").watchFiles(["ca"], { reload() {}, tick() {} })`
   t.has(await succeed(t, process.execPath, ["-e", script], { cwd: __dirname }), { stderr: "" })
 })

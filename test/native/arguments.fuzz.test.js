@@ -16,10 +16,20 @@ const keyOf = ({ key }) => createPrivateKey(key).export({ type: "pkcs8", format:
 const [cert, key, ca] = [certificateOf(pki.server), keyOf(pki.server), certificateOf(pki.authority)]
 const crl = openssl`crl -in ${file(revocationList(pki.authority, []))} -outform DER`
 const pfx = pkcs12(pki.server, "x", ["-noiter", "-nomaciter"])
+const pkcs7 = openssl`crl2pkcs7 -nocrl -certfile ${file(pki.server.cert)} -outform DER`
+const encryptedKey = openssl`pkcs8 -topk8 -in ${file(pki.server.key)} -passout pass:x -noiter -outform DER`
 
-const trust = new Trust([ca], [], false)
-const verifier = new Verifier(trust, [], false)
-const contextOptions = { ciphers: "TLS_AES_128_GCM_SHA256", chain: [cert], key, trust }
+const trustOptions = { demandLists: false, withOpenSslDefaults: false }
+const trust = new Trust([ca], [crl], trustOptions)
+const rules = { trust, keyHashes: [], acceptAny: false, partialChain: true, securityLevel: 2 }
+const verifier = new Verifier(rules)
+const contextOptions = {
+  ciphers: "TLS_AES_128_GCM_SHA256",
+  securityLevel: 2,
+  chain: [cert],
+  key,
+  trust,
+}
 const context = new Context(contextOptions)
 const limits = { chunkSize: 1024, maxHandshakeSize: 1e5, recordsPerKey: 2 }
 const asServer = { ...limits, server: true, acceptPsk: true }
@@ -83,20 +93,26 @@ const fields = {
   notBefore: 0,
   notAfter: 1,
   basicConstraints: "CA:FALSE",
-  subjectAltName: "DNS:a",
+  names: ["dns", "uri"].map((kind) => ({ kind, value: "a" })),
   authorityKeyIdentifier: "keyid",
 }
 const connect = (...args) => new Connection(...args).destroy()
 const CALLS = {
-  Trust: [(...args) => new Trust(...args), [ca], [crl], false],
-  Verifier: [(...args) => new Verifier(...args), trust, [Buffer.alloc(32)], false],
+  Trust: [(...args) => new Trust(...args).flaws(), [ca], [crl], trustOptions],
+  forgotten: [(other) => trust.forgotten(other), new Trust([ca], [crl], trustOptions)],
+  Verifier: [(...args) => new Verifier(...args), { ...rules, keyHashes: [Buffer.alloc(32)] }],
   judge: [(...args) => verifier.judge(...args), [cert, ca], true, "localhost"],
   Context: [(...args) => new Context(...args), { ...contextOptions, groups: "X25519" }],
   "a server": [connect, context, verifier, asServer],
   "a client with a key": [connect, context, verifier, { ...asClient, psk }],
   "a client with a ticket": [connect, context, verifier, { ...asClient, ticket }],
   signCertificate: [addon.signCertificate, fields],
-  readPkcs12: [addon.readPkcs12, pfx, Buffer.from("x")],
+  readPkcs12: [addon.readPkcs12, pfx, Buffer.from("x"), true],
+  readBundle: [addon.readBundle, Buffer.concat([cert, crl, pkcs7])],
+  readStrictPem: [addon.readStrictPem, Buffer.from(pki.server.cert)],
+  checkEncryptedKey: [addon.checkEncryptedKey, encryptedKey],
+  namesOf: [addon.namesOf, cert],
+  hasName: [addon.hasName, cert, "localhost"],
   hashPublicKey: [addon.hashPublicKey, cert],
   discardMemory: [addon.discardMemory, new ArrayBuffer(8)],
   adviseHugePages: [addon.adviseHugePages, new Uint8Array(8 << 20)],

@@ -67,7 +67,7 @@ t.test("a refusal that nobody listens for is one warning, and a timeout's cause"
   await t.rejects(client.receive(), { code: "EAGAIN", cause: { code: "CERT_HAS_EXPIRED" } })
   t.same(
     warnings.map(({ code }) => code),
-    ["CERT_HAS_EXPIRED"],
+    ["ZMTLS_CERTIFICATE_NOT_VALID", "CERT_HAS_EXPIRED"],
   )
 })
 

@@ -5,16 +5,14 @@ const pki = require("../support/pki.js")
 const { Clock, End } = require("../support/switchboards.js")
 const { ScriptedPeer, fieldsOf, hello } = require("./scripted-peer.js")
 
-const identities = new Map()
+const NAMES = ["self", "alice", "bob"]
+const holders = NAMES.map((commonName) => pki.issue({ commonName }))
+// All prove the name localhost, which would make them one server. The owners tell them apart.
+const pins = Object.fromEntries(NAMES.map((name, i) => [name, [holders[i].pin]]))
+const identities = holders.map((own) => new Credentials({ ...own, ...pki.client, pins }))
 
-/** Credentials for either role, which differ from others by a name. */
-function credentialsOf(name) {
-  if (!identities.has(name)) {
-    const own = pki.issue({ commonName: name, names: ["localhost", `${name}.test`] })
-    identities.set(name, new Credentials({ ...own, ...pki.client }))
-  }
-  return identities.get(name)
-}
+/** Credentials for either role. */
+const credentialsOf = (name) => identities[NAMES.indexOf(name)]
 
 class Stand {
   clock = new Clock()

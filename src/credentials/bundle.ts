@@ -1,0 +1,82 @@
+// Finds the certificates and revocation lists in a source: PEM, DER, PKCS#7 or PKCS#12.
+
+import { X509Certificate } from "node:crypto"
+import { openPkcs12 } from "./encrypted"
+import { type Bundle, native, refusedStep } from "./native"
+import { type Block, selectBlocks, toPem } from "./pem"
+import { badCredentials, type Source } from "./source"
+
+const PKCS7 = "PKCS ?#?7( SIGNED DATA)?|CMS"
+const CERTIFICATES = new RegExp(`^((X509 |TRUSTED )?CERTIFICATE|${PKCS7})$`)
+const LISTS = new RegExp(`^((X509 )?CRL|${PKCS7})$`)
+const TRUST = new RegExp(`${CERTIFICATES.source}|${LISTS.source}|^PKCS12$`)
+
+const DAMAGED_CERTIFICATE = "holds a damaged certificate: copy the file again"
+
+function problemWith({ label }: Block, wanted: string): string {
+  if (label === undefined) {
+    return `is DER but no ${wanted}: it may be cut short, a signing request must be signed first, and PKCS#12 with a key belongs in tls.pfx`
+  }
+  if (label.endsWith("CERTIFICATE")) return DAMAGED_CERTIFICATE
+  const held = label.endsWith("CRL") ? "revocation list" : `${label} block`
+  return `holds a damaged ${held}: copy the file again`
+}
+
+/** The contents decide, not the label: Windows writes PKCS#7 under that of a certificate. */
+function open(source: Source, block: Block, wanted: string, orPkcs12 = false): Bundle {
+  try {
+    return native.readBundle(block.der)
+  } catch (error) {
+    refusedStep(error)
+  }
+  const store = orPkcs12 ? openPkcs12(source, block.der, false) : undefined
+  if (store === undefined) throw badCredentials(source, problemWith(block, wanted))
+  return store
+}
+
+export function parseCertificate(source: Source, data: Buffer | string): X509Certificate {
+  try {
+    return new X509Certificate(data)
+  } catch {
+    throw badCredentials(source, DAMAGED_CERTIFICATE)
+  }
+}
+
+/** For `cert`. At least one. */
+export function readCertificates(source: Source): X509Certificate[] {
+  const found = selectBlocks(source, CERTIFICATES, "a certificate").flatMap<Buffer | string>(
+    (block) =>
+      block.label === "TRUSTED CERTIFICATE"
+        ? toPem(block)
+        : open(source, block, "certificate").certificates,
+  )
+  if (found.length === 0) throw badCredentials(source, "should hold a certificate, but holds none")
+  return found.map((data) => parseCertificate(source, data))
+}
+
+/** For `crl`. At least one. */
+export function readLists(source: Source): Buffer[] {
+  const lists = selectBlocks(source, LISTS, "a revocation list").flatMap(
+    (block) => open(source, block, "revocation list").lists,
+  )
+  if (lists.length > 0) return lists
+  throw badCredentials(source, "should hold a revocation list, but holds none")
+}
+
+/** For `ca`, where lists may stand among the certificates. At least one of either. */
+export function readTrusted(source: Source): Bundle {
+  const bundles = selectBlocks(source, TRUST, "a certificate").map((block) => {
+    // Its trust settings can forbid a use, and dropping them would allow it.
+    if (block.label === "TRUSTED CERTIFICATE") {
+      throw badCredentials(
+        source,
+        "holds a TRUSTED CERTIFICATE: convert each with `openssl x509 -in FILE -out NEW.pem`",
+      )
+    }
+    return open(source, block, "certificate", true)
+  })
+  const certificates = bundles.flatMap((bundle) => bundle.certificates)
+  const lists = bundles.flatMap((bundle) => bundle.lists)
+  if (certificates.length + lists.length > 0) return { certificates, lists }
+  throw badCredentials(source, "should hold a certificate, but holds none")
+}

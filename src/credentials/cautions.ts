@@ -1,0 +1,113 @@
+// Settings that work, but let in more than they seem to. Each gives a warning.
+
+import { ignoredOption, quote, type Warning } from "../errors"
+import type { Credentials } from "./credentials"
+import { strayVariables } from "./environment"
+import type { Role, TlsOptions } from "./options"
+
+type Names = readonly (keyof TlsOptions)[]
+
+const ABOUT_CLIENTS: Names = ["ca", "caFile", "crl", "crlFile", "pins", "psk", "requestCert"]
+const CERTIFICATE_CHECKS: Names = ["ca", "crl", "pins"]
+const RESTRICTIONS: Names = [...CERTIFICATE_CHECKS, "psk", "authorize", "ciphers", "ecdhCurve"]
+
+/** Why ZEROMQ_TLS_CA names authorities that these credentials do not have, if it seems to. */
+function unusedVariable(): string | undefined {
+  const path = process.env.ZEROMQ_TLS_CA
+  if (path === undefined) return undefined
+  return path === ""
+    ? "ZEROMQ_TLS_CA is empty"
+    : "ZEROMQ_TLS_CA does not apply where the code gives tls options"
+}
+
+/** What suggests that a server was meant to know its clients. */
+function signOfIntent({ blank, authorize, partialChain }: Credentials): string | undefined {
+  const missing = blank.find((name) => ABOUT_CLIENTS.includes(name) || name === "authorize")
+  if (missing) return `tls.${missing} is undefined`
+  if (authorize) return "tls.authorize sees no certificate"
+  if (partialChain) return "tls.allowPartialTrustChain has no tls.ca to apply to"
+  const stray = strayVariables().find((name) => /_(CA|CRL|PIN|PSK)/.test(name))
+  return unusedVariable() ?? (stray && `${quote(stray)} is not read`)
+}
+
+function* asServer(credentials: Credentials, servername?: string): Generator<Warning> {
+  const { requestCert, skipsVerification } = credentials
+  const open = !credentials.policy("server").verifier && requestCert !== false && !skipsVerification
+  const sign = open ? signOfIntent(credentials) : undefined
+  if (sign) {
+    yield {
+      code: "ZMTLS_ADMITS_ANYONE",
+      message: `this server admits anonymous clients, and ${sign}: set tls.ca, tls.pins or tls.psk, or set tls.requestCert to false if that is meant`,
+    }
+  }
+  // Without `role`, the same options may serve a client too.
+  if (servername !== undefined || (credentials.role && credentials.servername)) {
+    yield ignoredOption(
+      "servername has no effect on a server: check a client's names in tls.authorize",
+    )
+  }
+}
+
+function* asClient(credentials: Credentials, servername?: string): Generator<Warning> {
+  const { proves, roots } = credentials.policy("client")
+  if (proves !== "names" && (servername ?? credentials.servername) !== undefined) {
+    yield ignoredOption(
+      "servername is not checked, since no authority vouches for names: set tls.ca, or remove it",
+    )
+  }
+  const variable = roots && unusedVariable()
+  if (variable) {
+    yield ignoredOption(`this client trusts Node's roots, as ${variable}: set tls.ca or tls.caFile`)
+  }
+}
+
+/** `servername` is one that was given for a single connection. */
+export function* cautionsFor(
+  credentials: Credentials,
+  role: Role,
+  servername?: string,
+): Generator<Warning> {
+  const { partialChain, given } = credentials
+  yield* credentials.warnings
+  yield* (role === "server" ? asServer : asClient)(credentials, servername)
+  if (partialChain && !given.has("ca") && (given.has("pins") || given.has("psk"))) {
+    yield ignoredOption("tls.allowPartialTrustChain has no effect without tls.ca")
+  }
+}
+
+export function* lapseWarning({ ownLapse }: Credentials): Generator<Warning> {
+  if (ownLapse === undefined) return
+  yield {
+    code: "ZMTLS_CERTIFICATE_NOT_VALID",
+    message: `peers that check dates will refuse us, since ${ownLapse.text}: renew tls.cert, or check the clock`,
+  }
+}
+
+/** What `next` lets in that `current` kept out, other than by naming it. */
+export function* removedRestrictions(
+  current: Credentials,
+  next: Credentials,
+  roles: ReadonlySet<Role>,
+): Generator<Warning> {
+  const code = "ZMTLS_RESTRICTION_REMOVED"
+  const onlyServer = roles.has("server") && !roles.has("client")
+  const anonymityIsMeant = onlyServer && next.requestCert === false
+  const removed = [...RESTRICTIONS, ...(onlyServer ? [] : (["servername"] as const))]
+    .filter((name) => current.given.has(name) && !next.given.has(name))
+    .filter((name) => !anonymityIsMeant || !(CERTIFICATE_CHECKS.includes(name) || name === "psk"))
+  if (removed.length > 0) {
+    const names = removed.map((name) => `tls.${name}`).join(", ")
+    yield {
+      code,
+      message: `setTls has removed ${names}: a call that names what to trust replaces all settings, so name again those that should stay`,
+    }
+  }
+  if (anonymityIsMeant || removed.includes("crl") || next.trust === current.trust) return
+  const list = current.trust && next.trust?.forgotten(current.trust)
+  if (list) {
+    yield {
+      code,
+      message: `certificates that ${quote(list.issuer)} revoked in its list from ${list.from} are no longer refused: give that list again, or a newer one`,
+    }
+  }
+}

@@ -1,0 +1,86 @@
+// Reads `tls.ciphers`. As in node:tls, the list may also hold entries for TLS 1.2, which cannot
+// apply here. Those pass in silence only if nobody could take them to restrict TLS 1.3.
+
+import { codedError, ignoredOption, invalidOption, quote, type Warning } from "../errors"
+import type { TlsOptions } from "./options"
+
+/** OpenSSL's level 2: no RSA below 2,048 bits, and no SHA-1. */
+export const LEAST_SECURITY_LEVEL = 2
+
+const SUITES = ["TLS_AES_128_GCM_SHA256", "TLS_CHACHA20_POLY1305_SHA256", "TLS_AES_256_GCM_SHA384"]
+const KNOWN_SUITES = [...SUITES, "TLS_AES_128_CCM_SHA256"]
+/** Words of OpenSSL for groups of older suites, each with the newer ones that it seems to mean. */
+const GROUPS = new Map([
+  ["AES", /AES/],
+  ["AES128", /AES_128/],
+  ["AES256", /AES_256/],
+  ["AESGCM", /GCM/],
+  ["AESCCM", /CCM/],
+  ["CHACHA20", /CHACHA20/],
+])
+
+export interface Ciphers {
+  /** Separated by colons. */
+  suites: string
+  securityLevel: number
+  warnings: Warning[]
+}
+
+function readLevel(commands: string[]): number | undefined {
+  let level: number | undefined
+  for (const command of commands) {
+    const match = /^@SECLEVEL=([0-5])$/.exec(command)
+    if (match) level = Number(match[1])
+    else if (command !== "@STRENGTH") {
+      throw invalidOption(`tls.ciphers has ${quote(command)}: write @SECLEVEL=2 to @SECLEVEL=5`)
+    }
+  }
+  return level
+}
+
+/** Why an entry has no effect, if it looks as though it had one on the suites in use. */
+function misleads(entry: string, usable: string[]): string | undefined {
+  const [, sign, name] = /^([!+-]?)(.*)$/s.exec(entry) ?? ["", "", entry]
+  if (/^tls_/i.test(name)) {
+    const applied = KNOWN_SUITES.includes(name) && sign !== "+"
+    const older = /_WITH_|_CCM_8_/.test(name)
+    return applied || older ? undefined : `write one of ${SUITES.join(", ")}`
+  }
+  if (sign !== "!" && sign !== "-") return undefined
+  const meant = usable.find((suite) =>
+    name.split("+").every((word) => GROUPS.get(word)?.test(suite)),
+  )
+  return meant && `it does not apply to TLS 1.3, so write !${meant}`
+}
+
+export function readCiphers({ ciphers, psk }: TlsOptions): Ciphers {
+  const entries = (ciphers ?? SUITES.join(":")).split(/[\s:,;]+|(?=@)/)
+  const level = readLevel(entries.filter((entry) => entry.startsWith("@")))
+  const securityLevel = Math.max(level ?? 0, LEAST_SECURITY_LEVEL)
+  const isPossible = (suite: string): boolean =>
+    // A pre-shared key is bound to SHA-256, and level 4 asks for 192 bits.
+    (!psk || suite.endsWith("SHA256")) && (securityLevel < 4 || !suite.includes("AES_128"))
+
+  const listed = entries.filter((entry) => entry.startsWith("TLS_"))
+  const unknown = listed.find((suite) => !KNOWN_SUITES.includes(suite))
+  const usable = listed
+    .filter((suite) => !entries.includes(`!${suite}`) && !entries.includes(`-${suite}`))
+    .filter(isPossible)
+  if (unknown !== undefined || usable.length === 0) {
+    const problem = unknown ? `names ${quote(unknown)}` : "names no usable TLS 1.3 suite"
+    throw codedError(
+      "ERR_SSL_NO_CIPHER_MATCH",
+      `tls.ciphers ${problem}: choose from ${SUITES.filter(isPossible).join(", ")}`,
+    )
+  }
+
+  const warnings = entries.flatMap((entry) => {
+    const remedy = misleads(entry, usable)
+    return remedy ? [ignoredOption(`${quote(entry)} in tls.ciphers has no effect: ${remedy}`)] : []
+  })
+  if (level !== undefined && level < securityLevel) {
+    const message = `@SECLEVEL=${level} in tls.ciphers has no effect: the lowest level is ${securityLevel}`
+    warnings.push(ignoredOption(message))
+  }
+  return { suites: usable.join(":"), securityLevel, warnings }
+}

@@ -1,0 +1,226 @@
+// A socket's current credentials, and their replacement by `setTls`, by changed files, or by the
+// day on which a renewed certificate becomes valid.
+//
+// Our certificate, the authorities and the revocation lists are replaced each by itself. A bad
+// file must hold up neither a revocation nor a renewal that comes in another.
+
+import { codedError, ignoredOption, warn, type Warning } from "../errors"
+import { cautionsFor, lapseWarning, removedRestrictions } from "./cautions"
+import { Credentials, type Material } from "./credentials"
+import { blameVariables, optionsFromEnvironment } from "./environment"
+import { type Identity, readIdentity } from "./identity"
+import { checkTlsOptions, type Role, type TlsOptions } from "./options"
+import { readSources, type Source } from "./source"
+import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
+import { isStepDown, lapseIn } from "./validity"
+import { watchFiles } from "./watch"
+
+type Change = Partial<Material>
+
+export class CredentialsHolder {
+  private credentials?: Credentials
+  private settings?: Settings
+  /** The newest certificate, while its dates would make it worse than the one in use. */
+  private waiting?: Identity
+  private watcher?: { close(): void }
+  /** The roles that endpoints already have, and that new credentials must be fit for. */
+  private readonly roles = new Set<Role>()
+  private readonly warned = new Set<string>()
+  private readonly reloadErrors = new Set<string>()
+
+  /** `onChange` tells of every change but those that `set` makes. */
+  constructor(private readonly onChange: () => void) {}
+
+  /** Throws if there are none. */
+  get current(): Credentials {
+    if (this.credentials) return this.credentials
+    throw codedError(
+      "ERR_ZMTLS_NO_TLS",
+      "this socket has no TLS settings, and never sends plaintext: give it tls: { cert, key } " +
+        "to be a server or tls: { ca } to be a client, or set ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY " +
+        "and ZEROMQ_TLS_CA",
+    )
+  }
+
+  /** Throws, and changes nothing, if the options are not usable. */
+  set(given: TlsOptions): void {
+    checkTlsOptions(given)
+    const settings = update(this.settings, given)
+    const paths = pathsIn(settings)
+    const watcher = watchFiles(paths, {
+      reload: (changed) => this.notifying(() => this.reload(changed)),
+      tick: () => this.notifying(() => this.takeUpWaiting()),
+    })
+    const kept = namesTrust(given) ? undefined : this.credentials?.material
+    try {
+      const { own, others } = settings
+      const identity =
+        kept && !namesOwn(given) ? (this.waiting ?? kept.identity) : readIdentity(own)
+      const ca = kept?.ca ?? readSources(others, "ca")
+      const crl = kept?.crl ?? readSources(others, "crl")
+      const next = this.prepare(others, { identity, ca, crl })
+      this.settings = forKeeping(settings)
+      this.warned.clear()
+      this.adopt(next.credentials, next.waiting)
+    } catch (error) {
+      watcher.close()
+      throw error
+    }
+    this.watcher?.close()
+    this.watcher = watcher
+    // The earlier watch may have been about to report a change to a file that we kept.
+    if (kept) this.reload(false)
+    if (paths.length === 0 && !this.waiting) this.close()
+  }
+
+  /**
+   * The role of a new endpoint, unless `tls.role` says otherwise. Throws if we cannot play it.
+   * `servername` is one that was given for that endpoint.
+   */
+  assume(usual: Role, servername?: string): Role {
+    const options = this.credentials ? undefined : optionsFromEnvironment()
+    try {
+      if (options) this.set(options)
+    } catch (error) {
+      throw blameVariables(error)
+    }
+    const role = this.current.role ?? usual
+    this.current.assertRole(role)
+    this.roles.add(role)
+    this.warnOnce(cautionsFor(this.current, role, servername))
+    return role
+  }
+
+  warnOnce(warnings: Iterable<Warning>): void {
+    for (const warning of warnings) {
+      if (!this.warned.has(warning.message)) warn(warning)
+      this.warned.add(warning.message)
+    }
+  }
+
+  close(): void {
+    this.watcher?.close()
+  }
+
+  /** Throws if any of it is unusable, also a certificate that has to wait. */
+  private prepare(
+    options: TlsOptions,
+    material: Material,
+  ): { credentials: Credentials; waiting?: Identity } {
+    const credentials = new Credentials(options, material)
+    for (const role of this.roles) credentials.assertRole(role)
+    const [next, inUse] = [material.identity, this.credentials?.material.identity]
+    if (!next || !inUse || !isStepDown(next.chain, inUse.chain)) return { credentials }
+    return {
+      credentials: new Credentials(options, { ...material, identity: inUse }),
+      waiting: next,
+    }
+  }
+
+  private adopt(next: Credentials, waiting?: Identity): void {
+    const { credentials: before, roles } = this
+    const lapse = waiting && waiting !== this.waiting ? lapseIn(waiting.chain) : undefined
+    this.credentials = next
+    this.waiting = waiting
+    if (lapse) {
+      const until = lapse.early ? " until then" : ""
+      warn(reloadFailed(`the old certificate stays in use${until}, since ${lapse.text}`))
+    }
+    if (before) for (const warning of removedRestrictions(before, next, roles)) warn(warning)
+    this.warnOnce(lapseWarning(next))
+    for (const role of roles) {
+      this.warnOnce(cautionsFor(next, role))
+      if (!next.role || next.role === role) continue
+      const message = `tls.role applies to new endpoints only: the present ones stay a ${role}'s`
+      this.warnOnce([ignoredOption(message)])
+    }
+  }
+
+  private notifying<T>(step: () => T): T {
+    const before = this.credentials
+    const result = step()
+    if (this.credentials !== before) this.onChange()
+    return result
+  }
+
+  private takeUpWaiting(): void {
+    const inUse = this.credentials?.material.identity
+    if (!this.waiting || !inUse || isStepDown(this.waiting.chain, inUse.chain)) return
+    try {
+      this.apply({})
+    } catch (error) {
+      this.waiting = undefined
+      warn(reloadFailed(`the old certificate stays in use: ${String(error)}`))
+    }
+  }
+
+  /** Takes over as much as can be used of what the files hold now. */
+  private reload(changed: boolean): boolean {
+    const errors: unknown[] = []
+    const changes = this.readChanges(errors)
+    const combinations = changes
+      .reduce<Change[]>((all, one) => all.flatMap((some) => [{ ...some, ...one }, some]), [{}])
+      .slice(0, -1)
+    for (const [index, change] of combinations.entries()) {
+      try {
+        this.apply(change)
+        break
+      } catch (error) {
+        if (index === 0) errors.push(error)
+      }
+    }
+
+    if (changed) this.reloadErrors.clear()
+    for (const error of errors) {
+      const reason = error instanceof Error ? error.message : String(error)
+      if (this.reloadErrors.has(reason)) continue
+      this.reloadErrors.add(reason)
+      warn(reloadFailed(`a TLS file changed, but what it held before stays in use: ${reason}`))
+    }
+    return errors.length === 0
+  }
+
+  /** The parts that differ from those in use, the most urgent first. */
+  private readChanges(errors: unknown[]): Change[] {
+    const { own = {}, others = {} } = this.settings ?? {}
+    const { material } = this.current
+    const readers = (["crl", "ca"] as const).map((name) => (): Change | undefined => {
+      if (others[`${name}File`] === undefined) return undefined
+      const sources = readSources(others, name)
+      return sameBytes(sources, material[name]) ? undefined : { [name]: sources }
+    })
+    readers.push(() => {
+      const identity = readIdentity(own)
+      const same = !identity || sameChain(identity, this.waiting ?? material.identity)
+      return same ? undefined : { identity }
+    })
+    return readers.flatMap((read) => {
+      try {
+        return read() ?? []
+      } catch (error) {
+        errors.push(error)
+        return []
+      }
+    })
+  }
+
+  private apply(change: Change): void {
+    const { material } = this.current
+    const newest = { ...material, identity: this.waiting ?? material.identity, ...change }
+    const next = this.prepare(this.settings?.others ?? {}, newest)
+    this.adopt(next.credentials, next.waiting)
+  }
+}
+
+function reloadFailed(message: string): Warning {
+  return { code: "ZMTLS_RELOAD_FAILED", message }
+}
+
+function sameBytes([a]: Source[], [b]: Source[]): boolean {
+  return a.bytes.equals(b.bytes)
+}
+
+function sameChain({ chain }: Identity, other: Identity | undefined): boolean {
+  const [a, b] = [chain, other?.chain ?? []].map((all) => all.map((one) => one.fingerprint256))
+  return a.join() === b.join()
+}

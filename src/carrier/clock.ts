@@ -1,7 +1,7 @@
-// Time for judging peers. It all but stops while our own event loop is blocked: what the peers
-// sent meanwhile is still unread, and their silence was ours.
+// The real clock and event loop, in the form that a socket's core takes them.
 
 import { performance } from "node:perf_hooks"
+import type { Clock, Scheduler } from "../core/environment"
 
 const LONGEST_STEP = 1000
 
@@ -9,47 +9,33 @@ let last = performance.now()
 let skipped = 0
 let ticker: NodeJS.Timeout | undefined
 
-export function now(): number {
-  ticker ??= setInterval(now, LONGEST_STEP / 2).unref()
-  const real = performance.now()
-  if (real - last > LONGEST_STEP) skipped += real - last - LONGEST_STEP
-  last = real
-  return real - skipped
+export const clock: Clock = {
+  // What peers sent while our event loop was blocked is still unread, so their silence was ours.
+  now() {
+    ticker ??= setInterval(() => clock.now(), LONGEST_STEP / 2).unref()
+    const real = performance.now()
+    if (real - last > LONGEST_STEP) skipped += real - last - LONGEST_STEP
+    last = real
+    return real - skipped
+  },
+  precise: () => performance.now(),
 }
 
-/** One timer for the earliest of many deadlines. It never keeps the process alive. */
-export class Alarm {
-  private timer?: NodeJS.Timeout
-  private dueAt = Infinity
-  private earliest = 0
-  private stopped = false
-
-  /** `ring` does what is due, and returns the next deadline. */
-  constructor(private readonly ring: () => number) {}
-
-  set(time: number): void {
-    time = Math.max(time, this.earliest)
-    if (time >= this.dueAt || this.stopped) return
-    clearTimeout(this.timer)
-    this.dueAt = time
-    const delay = Math.min(Math.ceil(time - now()), 2 ** 31 - 1)
-    // Timers run before I/O is read. Ringing after it gives waiting frames the first word.
-    this.timer = setTimeout(() => setImmediate(() => this.fire()), Math.max(1, delay)).unref()
-  }
-
-  stop(): void {
-    this.stopped = true
-    clearTimeout(this.timer)
-  }
-
-  private fire(): void {
-    if (this.stopped) return
-    this.dueAt = Infinity
-    const start = now()
-    const next = this.ring()
-    // A ring looks at every peer. With thousands of them, that must not become all we do.
-    const end = now()
-    this.earliest = end + Math.min(100, 20 * (end - start))
-    this.set(next)
-  }
+export const scheduler: Scheduler = {
+  after(delay, action, keepsAlive = false) {
+    let immediate: NodeJS.Immediate | undefined
+    // Timers run before I/O is read. Acting after it gives waiting frames the first word.
+    const timer = setTimeout(() => (immediate = setImmediate(action)), delay)
+    if (!keepsAlive) timer.unref()
+    return () => {
+      clearTimeout(timer)
+      clearImmediate(immediate)
+    }
+  },
+  nextTurn(action) {
+    const immediate = setImmediate(action)
+    return () => clearImmediate(immediate)
+  },
+  // The core asks from a microtask, and such a tick comes after all the other microtasks.
+  endOfTurn: (action) => process.nextTick(action),
 }

@@ -50,7 +50,7 @@ const SOCKETS = {
   sub: [plain.XPublisher, secure.XSubscriber],
 } as const
 
-/** How long a stopping tunnel tries to deliver what it holds, in milliseconds. */
+/** How long libzmq has to hand the program what a stopped tunnel passed on, in milliseconds. */
 const LINGER = 2000
 /** How long a refusal is not logged again, in milliseconds: a refused client keeps trying. */
 const QUIET_TIME = 60_000
@@ -132,7 +132,8 @@ async function run(args: string[]): Promise<number> {
   }
 
   const plainSocket = new Plain({ linger: LINGER })
-  const secureSocket = new Secure({ linger: LINGER, tls })
+  // The proxy has waited for its acknowledgements by the time that this one is closed.
+  const secureSocket = new Secure({ linger: 0, tls })
   try {
     logEvents(secureSocket)
     // TLS first: with wrong credentials, the tunnel must not take a message from the program.

@@ -21,6 +21,8 @@ export interface Hello {
   maxParts: number
   maxFrameSize?: number
   routingId?: Buffer
+  /** The same in all hellos of one socket, so that its messages stay in order across links. */
+  origin?: Buffer
   /** From a client: how many hellos it has made for this link, this one included. */
   attempt?: number
   /** From a client that resumes: the server's token. */
@@ -37,6 +39,8 @@ export interface Credit {
   bytes: number
   /** If present, the link may carry no more messages than this in all. */
   messages?: number
+  /** The sender will acknowledge no more messages on this link. */
+  closing?: boolean
 }
 
 export interface Goodbye {
@@ -166,13 +170,14 @@ const FIELDS = new Map<string, Record<string, Check>>([
       maxParts: between(1),
       maxFrameSize: optional(between(MIN_FRAME_LIMIT)),
       routingId: optional(bytes(1, MAX_ROUTING_ID_SIZE)),
+      origin: optional(token),
       attempt: optional(between(1)),
       resume: optional(token),
       direct: optional(flag),
       tag: optional(between(0, UINT32_END - 1)),
     },
   ],
-  ["credit", { bytes: count, messages: optional(count) }],
+  ["credit", { bytes: count, messages: optional(count), closing: optional(flag) }],
   ["ping", {}],
   ["goodbye", { code: optional(code), message: optional(text), resumable: optional(flag) }],
 ])

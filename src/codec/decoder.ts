@@ -25,6 +25,8 @@ export interface ItemSink {
 
 /** A large message often ends in a short frame of its own. With this room it need not move. */
 const TAIL_ROOM = 16 * 1024
+/** A declared length gets room only for this many times what has arrived. */
+const MOST_GROWTH = 16
 
 export class Decoder {
   private buffer: Buffer = EMPTY
@@ -48,9 +50,9 @@ export class Decoder {
     return this.end
   }
 
-  /** The bytes that the unfinished item holds or has declared. */
+  /** The bytes that have arrived of the unfinished item. */
   get held(): number {
-    return Math.max(this.end, this.scanned) - this.start
+    return this.end - this.start
   }
 
   /**
@@ -62,7 +64,9 @@ export class Decoder {
     if (this.end === 0 && spare && length <= spare.length) return (this.buffer = spare)
     const kept = this.end - this.start
     // Doubling keeps a message of many parts linear. Of a last part the full size is known.
-    const expected = this.partsLeft === 0 ? this.held : 2 * this.held
+    const declared = Math.max(this.end, this.scanned) - this.start
+    const wanted = this.partsLeft === 0 ? declared : 2 * declared
+    const expected = Math.min(wanted, MOST_GROWTH * (kept + length))
     const size = Math.max(kept + length, expected) + (length > TAIL_ROOM ? TAIL_ROOM : 0)
     const buffer = this.allocate(expected > kept + length ? size + length : size)
     if (kept > 0) this.buffer.copy(buffer, 0, this.start, this.end)

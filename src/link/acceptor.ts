@@ -3,16 +3,17 @@
 import { randomInt } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause } from "../codec/frame"
-import { codedError } from "../errors"
+import { type CodedError, codedError } from "../errors"
 import { mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
-import { failure, type Host } from "./host"
+import { failure } from "./failure"
+import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
 import { authorize, describePeer } from "./peer"
+import type { Registry } from "./registry"
 import type { Route } from "./route"
 import { PROBE } from "./socket-types"
-import type { Tables } from "./tables"
 
 export class Acceptor implements SessionOwner, LinkOwner {
   /** Lets a relay bring a client back to this server. Never 0, which means "any". */
@@ -24,7 +25,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
 
   constructor(
     private readonly host: Host,
-    private readonly tables: Tables,
+    private readonly registry: Registry,
   ) {}
 
   accept(route: Route, envelope: readonly Buffer[], id: string): LinkSession {
@@ -34,7 +35,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
     const tls = new Session(credentials, { role: "server", maxHandshakeSize })
     const session = new LinkSession(this.host, this, route, envelope, id, tls)
     this.handshakes.add(session)
-    this.tables.add(session)
+    this.registry.add(session)
     return session
   }
 
@@ -47,25 +48,43 @@ export class Acceptor implements SessionOwner, LinkOwner {
     if (hello.resume === undefined && hello.received > 0) {
       throw protocolError("a hello counts received messages but resumes nothing")
     }
-    const { credentials } = this.host
-    if (!credentials.authorize) return this.join(session, peer, hello)
-    void authorize(credentials, describePeer(peer, hello.routingId)).then((error) => {
-      if (error) session.end({ error, say: true })
-      else if (!session.ended) session.guard(() => this.join(session, peer, hello))
-    })
+    const ifNew = this.host.chooseRoutingId(hello.routingId)
+    if (this.host.credentials.authorize) this.judge(session, peer, hello, ifNew)
+    else this.join(session, peer, hello, ifNew)
+  }
+
+  handleLinked(session: LinkSession, link: Link, before?: Route): void {
+    this.handshakes.delete(session)
+    this.registry.move(link, session.route, before)
   }
 
   handleEnded(session: LinkSession, ending: Ending): void {
     this.handshakes.delete(session)
-    this.tables.remove(session, ending, session.link)
-    if (session.link?.direct) noticeSuccession(session.route)
+    this.registry.remove(session, ending, session.link)
+    if (session.link?.direct) this.noticeSuccession(session.route)
   }
 
-  release(link: Link): undefined {
+  forget(link: Link, reason: CodedError): void {
     if (link.hello === undefined) return
     const others = this.linksOf(link.hello).filter((other) => other !== link)
     if (others.length > 0) this.links.set(keyOf(link.hello), others)
     else this.links.delete(keyOf(link.hello))
+    this.registry.forget(link, reason)
+  }
+
+  /** A link keeps its routing id, whatever a later hello claims. */
+  private judge(session: LinkSession, peer: VerifiedPeer, hello: Hello, ifNew?: Buffer): void {
+    const routingIdNow = (): Buffer | undefined => {
+      const link = this.find(peer, hello)
+      return link ? link.routingId : ifNew
+    }
+    const routingId = routingIdNow()
+    void authorize(this.host.credentials, describePeer(peer, routingId)).then((error) => {
+      if (error) return session.end({ error, say: true })
+      if (session.ended) return
+      if (routingIdNow() !== routingId) this.judge(session, peer, hello, ifNew)
+      else session.guard(() => this.join(session, peer, hello, ifNew))
+    })
   }
 
   private linksOf(hello: Hello): Link[] {
@@ -81,7 +100,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
     )
   }
 
-  private join(session: LinkSession, peer: VerifiedPeer, hello: Hello): void {
+  private join(session: LinkSession, peer: VerifiedPeer, hello: Hello, routingId?: Buffer): void {
     if (hello.socket === PROBE) {
       session.say(new Link(this.host, this, false).greeting())
       return session.end({ say: true, final: true })
@@ -95,16 +114,24 @@ export class Acceptor implements SessionOwner, LinkOwner {
       if ((hello.attempt ?? 0) <= (link.hello?.attempt ?? 0)) return session.end({})
       link.session?.end({})
     } else {
-      if (this.tables.closing) return session.end({ say: true, final: true })
+      if (this.registry.closing) return session.end({ say: true, final: true })
       link = new Link(this.host, this, false)
-      const error = this.tables.admit(link, peer, hello)
+      const error = this.registry.admit(link, { peer, hello, routingId })
       if (error) return session.end({ error, say: true, final: true })
       this.links.set(keyOf(hello), [...this.linksOf(hello), link])
     }
-    this.handshakes.delete(session)
-    link.direct = session.envelope.length === 0
-    session.join(link, peer, hello, { ...link.greeting(), direct: link.direct, tag: this.tag })
-    if (link.direct) noticeSuccession(session.route)
+    const direct = session.envelope.length === 0
+    session.join(link, peer, hello, { ...link.greeting(), direct, tag: this.tag })
+    if (direct) this.noticeSuccession(session.route)
+  }
+
+  /**
+   * A direct connection has one client. If that has begun a new link, it has given up the old one,
+   * and the connection being up is no reason to wait for it any more.
+   */
+  private noticeSuccession(route: Route): void {
+    const links = this.registry.linksOn(route)
+    if (links.size > 1) for (const link of links) link.startWaiting()
   }
 
   /** The oldest goes. A flood from one sender pushes out its own handshakes before any other. */
@@ -120,14 +147,6 @@ export class Acceptor implements SessionOwner, LinkOwner {
     const error = failure("other", codedError("ERR_ZMTLS_TOO_MANY_HANDSHAKES", message))
     victim.end({ error, reset: ResetCause.unavailable })
   }
-}
-
-/**
- * A direct connection has one client. If that has begun a new link, it has given up the old one,
- * and the connection being up is no reason to wait for it any more.
- */
-function noticeSuccession({ links }: Route): void {
-  if (links.size > 1) for (const link of links) link.startWaiting()
 }
 
 function keyOf(hello: Hello): string {

@@ -8,6 +8,7 @@ export class CreditGiven {
   arrived = 0
   private bytes = -Infinity
   private messages = Infinity
+  private closing?: "untold" | "told"
 
   constructor(
     private readonly settings: Settings,
@@ -19,8 +20,14 @@ export class CreditGiven {
     return this.arrived + offset < this.bytes
   }
 
+  /** The next credit is the last, and allows no more messages. */
+  close(): void {
+    this.closing ??= "untold"
+  }
+
   /** Credit goes in large steps. A peer that has used all of it always gets more once we read. */
   isDue(received: number): boolean {
+    if (this.closing !== undefined) return this.closing === "untold"
     const { window, messageWindow } = this.settings
     if (4 * (this.byteLimit() - this.bytes) >= window) return true
     if (messageWindow === 0) return this.messages !== Infinity
@@ -28,6 +35,11 @@ export class CreditGiven {
   }
 
   give(received: number): Credit {
+    if (this.closing !== undefined) {
+      this.closing = "told"
+      // A peer that does not know `closing` is stopped by `messages`.
+      return { type: "credit", bytes: Math.max(0, this.bytes), messages: received, closing: true }
+    }
     this.bytes = this.byteLimit()
     this.messages = this.settings.messageWindow === 0 ? Infinity : this.messageLimit(received)
     return {

@@ -6,12 +6,13 @@ import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
 import { mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
-import { type Failure, failure, type Host } from "./host"
+import { type Failure, failure } from "./failure"
+import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, describePeer } from "./peer"
+import { authorize, describePeer, describeUnnamed } from "./peer"
+import type { Registry } from "./registry"
 import type { Route } from "./route"
-import type { Tables } from "./tables"
 
 const LONGEST_BACKOFF = 2000
 /** A session that lasts this long clears the backoff, as does one that moved a message. */
@@ -32,6 +33,10 @@ export class Dialer implements SessionOwner, LinkOwner {
   ticket?: Ticket
 
   private ours?: Hello
+  /** The server that has seen the link's token. */
+  private shownTo?: VerifiedPeer
+  /** `authorize` has to be asked again when the server's hello tells its routing id. */
+  private verdictPending = false
   private attempts = 0
   private failures = 0
   private scatters = 0
@@ -43,13 +48,12 @@ export class Dialer implements SessionOwner, LinkOwner {
   /** `announced` is the id of the server that came to us, if we did not connect to it. */
   constructor(
     private readonly host: Host,
-    private readonly tables: Tables,
+    private readonly registry: Registry,
     public route: Route | undefined,
+    private readonly onStop: (dialer: Dialer) => void,
     readonly announced?: string,
   ) {
     this.link = new Link(host, this, announced === undefined)
-    tables.dialers.add(this)
-    if (announced !== undefined) tables.announced.set(announced, this)
   }
 
   open(): void {
@@ -60,6 +64,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     if (this.redialDue && route.wire.dialled) route.wire.redial()
     this.redialDue = false
     this.ours = undefined
+    this.verdictPending = false
     this.progress = this.moved()
 
     const tls = new Session(host.credentials, {
@@ -71,7 +76,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     const id = randomBytes(SESSION_ID_SIZE).toString("latin1")
     this.session = new LinkSession(host, this, route, [], id, tls, this.link.hello?.tag ?? 0)
     if (this.link.state === "away") this.session.patience = this.patience()
-    this.tables.add(this.session)
+    this.registry.add(this.session)
     this.session.framed.send()
   }
 
@@ -84,20 +89,32 @@ export class Dialer implements SessionOwner, LinkOwner {
 
   /** Opens no more sessions. The link lives on until it is forgotten. */
   stop(reason?: CodedError): void {
+    if (this.stopped) return
     this.stopped = true
-    this.tables.dialers.delete(this)
-    if (this.announced !== undefined) this.tables.announced.delete(this.announced)
-    if (this.route?.dialer === this) this.route.dialer = undefined
+    this.onStop(this)
     if (this.session?.state !== "linked") this.session?.end({ say: true, final: true, reason })
   }
 
+  /**
+   * Our hello holds secrets, so `authorize` is asked before it leaves. But a new server tells its
+   * routing id only in answer to it: a function that looks at that id is asked again then.
+   */
   handleVerified(session: LinkSession, peer: VerifiedPeer): void {
+    const { link } = this
     const { credentials } = this.host
     if (!credentials.authorize) return this.greet(session, peer)
     session.framed.send()
-    void authorize(credentials, describePeer(peer)).then((error) => {
-      if (error) session.end({ error, say: true })
-      else if (!session.ended) this.greet(session, peer)
+    const idIsKnown = link.verified ? !this.isAnother(link.verified, peer) : !!link.routingId
+    let idWasRead = false
+    const described = describeUnnamed(peer, () => {
+      idWasRead = true
+      return (idIsKnown ? link : session.link)?.routingId
+    })
+    void authorize(credentials, described).then((error) => {
+      if (session.ended) return
+      if (error && (idIsKnown || !idWasRead)) return session.end({ error, say: true })
+      this.greet(session, peer)
+      this.verdictPending = idWasRead && (!idIsKnown || link !== this.link)
     })
   }
 
@@ -107,13 +124,26 @@ export class Dialer implements SessionOwner, LinkOwner {
     if (link.hello && !link.hello.token.equals(hello.token)) {
       throw protocolError("the server answered a resuming hello with another token")
     }
-    const error = link.state === "new" ? this.tables.admit(link, peer, hello) : undefined
-    if (error) return session.end({ error, say: true, final: true })
-    link.direct = hello.direct === true
-    this.refusal = undefined
-    this.absent = false
-    this.stalls = 0
-    session.join(link, peer, hello, ours)
+    const isNew = link.state === "new"
+    const routingId =
+      link.routingId ?? (isNew ? this.host.chooseRoutingId(hello.routingId) : undefined)
+    const join = (refusal?: Failure): void => {
+      const error =
+        refusal ?? (isNew ? this.registry.admit(link, { peer, hello, routingId }) : undefined)
+      if (error) return session.end({ error, say: true, final: true })
+      this.refusal = undefined
+      this.absent = false
+      this.stalls = 0
+      session.join(link, peer, hello, ours)
+    }
+    if (!this.verdictPending) return join()
+    void authorize(this.host.credentials, describePeer(peer, routingId)).then((refusal) => {
+      if (!session.ended) session.guard(() => join(refusal))
+    })
+  }
+
+  handleLinked(session: LinkSession, link: Link, before?: Route): void {
+    this.registry.move(link, session.route, before)
   }
 
   handleEnded(session: LinkSession, ending: Ending): void {
@@ -131,14 +161,14 @@ export class Dialer implements SessionOwner, LinkOwner {
       if (this.absent) error = undefined
     }
     error ??= this.noticeScatter(session, ending)
-    if (error && !ending.timedOut) link.doubtful = true
+    if (error && !ending.timedOut) link.doubt()
     if (error) this.refusal = isLasting(error) ? error : undefined
 
     const quick = (settled && !ending.final && !error) || ending.unknownLink === true
     this.failures = settled ? 0 : this.failures + 1
     this.retryAt = host.now() + (quick && this.failures <= 1 ? 10 * host.random() : this.backoff())
     host.wakeAt(this.retryAt)
-    this.tables.remove(session, { ...ending, error }, link)
+    this.registry.remove(session, { ...ending, error }, link)
     // A peer that hangs up at once leaves no session alive for long enough to probe.
     if (!session.answered && !error && this.failures > 1) session.route.onSilence?.()
     if (this.announced !== undefined && this.link.state === "new" && (error || !this.route)) {
@@ -146,30 +176,40 @@ export class Dialer implements SessionOwner, LinkOwner {
     }
   }
 
-  release(): Link | undefined {
+  forget(link: Link, reason: CodedError): void {
+    this.registry.forget(link, reason, () => this.replaceLink())
+  }
+
+  private replaceLink(): Link | undefined {
     if (this.announced !== undefined) this.stop()
     if (this.stopped) return undefined
     this.link = new Link(this.host, this, true)
-    this.link.doubtful = true
+    this.link.doubt()
+    this.shownTo = undefined
     this.attempts = 0
     // A hello that is on its way speaks of the old link.
     if (this.ours !== undefined) this.session?.end({})
     return this.link
   }
 
+  private isAnother(known: VerifiedPeer, peer: VerifiedPeer): boolean {
+    return !mayResume(known, peer, this.host.credentials)
+  }
+
   private greet(session: LinkSession, peer: VerifiedPeer): void {
-    const isAnother = (known?: VerifiedPeer): boolean =>
-      known !== undefined && !mayResume(known, peer, this.host.credentials)
-    if (isAnother(this.link.verified)) {
+    if (this.link.verified && this.isAnother(this.link.verified, peer)) {
       const message = "a server with another identity now answers at this endpoint"
-      this.tables.forget(this.link, codedError("ERR_ZMTLS_PEER_RESTARTED", message))
+      this.link.dismiss(codedError("ERR_ZMTLS_PEER_RESTARTED", message))
       if (session.ended) return
     }
-    const { link } = this
+    const { link, shownTo } = this
     // A server that we greeted may have made the link without our hearing of it. There the token
-    // alone resumes it, so no other server may see that token.
-    if (link.state === "new" && isAnother(link.shownTo)) randomFillSync(link.token)
-    link.shownTo = peer
+    // alone resumes it, so no other server may see that token, nor one that `authorize` may tell apart.
+    if (shownTo && link.state === "new") {
+      const mayDiffer = this.host.credentials.authorize !== undefined && shownTo.pin !== peer.pin
+      if (mayDiffer || this.isAnother(shownTo, peer)) randomFillSync(link.token)
+    }
+    this.shownTo = peer
     this.ours = { ...link.greeting(), attempt: ++this.attempts, resume: link.hello?.token }
     session.say(this.ours)
   }

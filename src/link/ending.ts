@@ -2,7 +2,7 @@
 
 import type { Goodbye } from "../codec/control"
 import { type CodedError, codedError, quote } from "../errors"
-import { type Failure, failure, type FailureKind } from "./host"
+import { type Failure, failure, type FailureKind } from "./failure"
 
 export interface Ending {
   /** Reported to the application. A gap or a reset has none: it is mended without a word. */

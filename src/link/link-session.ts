@@ -29,8 +29,8 @@ import { codedError, isCodedError } from "../errors"
 import { FramedSession } from "../session/framed"
 import type { Session, VerifiedPeer } from "../session/session"
 import { type Ending, endingOf, goodbyeFor } from "./ending"
-import { type Failure, failure, type Host } from "./host"
-import type { Link } from "./link"
+import { type Failure, failure } from "./failure"
+import type { Link, LinkHost, LinkTransport } from "./link"
 import { PingTimer, ProbeTimer } from "./liveness"
 import { allocate, discard } from "./memory"
 import type { Route } from "./route"
@@ -39,18 +39,18 @@ import type { Route } from "./route"
 export interface SessionOwner {
   handleVerified(session: LinkSession, peer: VerifiedPeer): void
   handleHello(session: LinkSession, peer: VerifiedPeer, hello: Hello): void
+  /** The session carries `link` now, whose last one ran over `before`. */
+  handleLinked(session: LinkSession, link: Link, before?: Route): void
   handleEnded(session: LinkSession, ending: Ending): void
 }
 
 const FULL_FRAME = MAX_FRAME_SIZE - 16 * 1024
 
-export class LinkSession implements ItemSink {
+export class LinkSession implements ItemSink, LinkTransport {
   state: "handshaking" | "greeting" | "linked" | "ended" = "handshaking"
   link?: Link
   /** A frame came from the other end. */
   answered = false
-  /** The bytes of an unfinished message that the switchboard has on its books. */
-  booked = 0
   /** How long a handshake that was answered may take before it is dropped without a word. */
   patience = Infinity
   readonly framed: FramedSession
@@ -62,10 +62,12 @@ export class LinkSession implements ItemSink {
   private peer?: VerifiedPeer
   private greeted = false
   private replyDue = false
+  /** The latest of each kind of item that followed a server's hello while `authorize` judged it. */
+  private early?: Map<string, Control>
 
   /** A client gives `wantedTag`. */
   constructor(
-    private readonly host: Host,
+    private readonly host: LinkHost,
     private readonly owner: SessionOwner,
     readonly route: Route,
     readonly envelope: readonly Buffer[],
@@ -138,6 +140,10 @@ export class LinkSession implements ItemSink {
       if (typeof item === "object" && item.type === "ping") this.replyDue = true
       return this.link.handleControl(item)
     }
+    const kind = typeof item === "object" ? item.type : "ack"
+    if (this.greeted && this.route.role === "client" && kind !== "hello") {
+      return void (this.early ??= new Map()).set(kind, item)
+    }
     if (typeof item !== "object" || item.type !== "hello" || this.greeted || !this.peer) {
       throw protocolError("it did not begin with one hello and wait for ours")
     }
@@ -163,10 +169,11 @@ export class LinkSession implements ItemSink {
 
   /** Both hellos are accepted. `ours` is sent now, unless a client already has. */
   join(link: Link, peer: VerifiedPeer, theirs: Hello, ours: Hello): void {
-    const first = link.state === "new"
+    const { state, route: before } = link
+    const first = state === "new"
     const now = this.host.now()
-    link.attach(this, peer, theirs)
-    link.heardAt = now
+    link.attach(this, peer, theirs, (this.route.role === "server" ? ours : theirs).direct === true)
+    this.owner.handleLinked(this, link, before)
     this.link = link
     this.state = "linked"
     // The peer relies on the limits that we told it, even if the socket's options change.
@@ -179,6 +186,8 @@ export class LinkSession implements ItemSink {
     this.host.counts.handshakes++
     if (!first) this.host.counts.resumes++
     this.host.linkUp(link, first)
+    for (const item of this.early?.values() ?? []) this.handleControl(item)
+    this.early = undefined
     link.flush()
   }
 
@@ -232,8 +241,7 @@ export class LinkSession implements ItemSink {
       if (tls.state === "open") this.owner.handleVerified(this, tls.peer)
     }
     if (length > 0 && this.link) {
-      this.link.heardAt = this.host.now()
-      this.link.doubtful = false
+      this.link.handleSignOfLife()
       this.pings?.heard(this.link.heardAt)
     }
     decoder.commit(length)
@@ -270,7 +278,9 @@ export class LinkSession implements ItemSink {
     } else if (verdict === "stuck") {
       this.end({})
     } else if (verdict === "silent") {
-      if (!link.direct) link.doubtful = true
+      link.doubt()
+      this.host.linkChanged(link)
+      if (this.ended) return
       // The link is then overdue, and is forgotten.
       if (!link.direct && now - link.heardAt >= this.host.settings.idleTimeout) this.end({})
       else this.route.onDoubt?.()

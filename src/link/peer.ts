@@ -2,7 +2,7 @@ import type { Credentials } from "../credentials/credentials"
 import type { Peer } from "../credentials/options"
 import { codedError } from "../errors"
 import type { VerifiedPeer } from "../session/session"
-import { type Failure, failure } from "./host"
+import { type Failure, failure } from "./failure"
 
 /** The peer as the application sees it. Certificates are parsed only if it looks at them. */
 export function describePeer(verified: VerifiedPeer, routingId?: Buffer): Peer {
@@ -21,6 +21,15 @@ export function describePeer(verified: VerifiedPeer, routingId?: Buffer): Peer {
     cipher: verified.cipher,
     resumed: verified.resumed,
   }
+}
+
+/** As `describePeer`, for a peer whose routing id may become known later. */
+export function describeUnnamed(verified: VerifiedPeer, routingId: () => Buffer | undefined): Peer {
+  const get = (): Buffer | undefined => {
+    const id = routingId()
+    return id && Buffer.from(id)
+  }
+  return Object.defineProperty(describePeer(verified), "routingId", { get })
 }
 
 /** Asks `tls.authorize`, never before the caller has returned. Anything but `true` refuses. */

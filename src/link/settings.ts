@@ -18,7 +18,7 @@ export interface LinkOptions {
   redeliver?: boolean
   /** Parts in a message that a peer sends. Default: 65,536. */
   maxParts?: number
-  /** Unfinished messages of all peers together. Default: 1 GiB. */
+  /** Bytes that have arrived of the unfinished messages of all peers. Default: 1 GiB. */
   maxUnfinishedSize?: number
   /** Bytes that a peer may send in one handshake. Default: 128 KiB. */
   maxHandshakeSize?: number
@@ -30,6 +30,8 @@ export interface LinkOptions {
   maxSubscriptions?: number
   /** Bytes of one peer's subscriptions together. Default: 64 MiB. */
   maxSubscriptionsSize?: number
+  /** Memory for the subscriptions of all peers. Default: 512 MiB, or what one peer may take. */
+  maxTotalSubscriptionsSize?: number
 }
 
 const KiB = 1024
@@ -37,6 +39,10 @@ const MiB = 1024 * KiB
 
 /** With msgpack's own bytes, a message of this size still fits a Buffer on every Node. */
 export const LARGEST_MESSAGE = 2 ** 31 - 1
+
+/** About what the heap holds for a prefix besides its bytes, and for each peer that subscribes to it. */
+export const PREFIX_OVERHEAD = 320
+export const SUBSCRIPTION_OVERHEAD = 64
 
 type NumericOption = Exclude<keyof LinkOptions, "redeliver">
 
@@ -53,12 +59,15 @@ const NUMBERS: Record<NumericOption, [initial: number, least: number, most?: num
   maxPeers: [65_536, 1],
   maxSubscriptions: [1_000_000, 0, 2 ** 23],
   maxSubscriptionsSize: [64 * MiB, 0, 256 * MiB],
+  maxTotalSubscriptionsSize: [512 * MiB, 0],
 }
 
 /** All that the link layer needs to know of its socket. The socket may change it at any time. */
 export interface Settings extends Required<LinkOptions> {
   readonly socketType: string
   routingId?: Buffer
+  /** Random, and said in every hello. */
+  origin?: Buffer
   /** -1 for the most that is possible. */
   maxMessageSize: number
   /** Messages that each peer may send ahead, or 0 to count bytes alone. */
@@ -89,6 +98,11 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     }
     numbers[name] = value
   }
+  if (options.maxTotalSubscriptionsSize === undefined) {
+    const overhead = numbers.maxSubscriptions * (PREFIX_OVERHEAD + SUBSCRIPTION_OVERHEAD)
+    const ofOnePeer = numbers.maxSubscriptionsSize + overhead
+    numbers.maxTotalSubscriptionsSize = Math.max(numbers.maxTotalSubscriptionsSize, ofOnePeer)
+  }
   if (numbers.idleTimeout <= numbers.pingInterval) {
     throw invalidOption(
       `link.idleTimeout (${numbers.idleTimeout}) must be longer than link.pingInterval ` +
@@ -100,6 +114,7 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     redeliver,
     socketType,
     routingId: undefined,
+    origin: undefined,
     maxMessageSize: DEFAULT_LIMITS.maxMessageSize,
     messageWindow: 0,
     handshakeInterval: 30_000,

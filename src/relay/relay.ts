@@ -1,8 +1,8 @@
 // A broker that holds no key. It reads frame headers alone, and keeps each session on one server.
 
 import type { Context } from "zeromq"
-import { Carrier, type Connection } from "../carrier/carrier"
-import { now } from "../carrier/clock"
+import { clock } from "../carrier/clock"
+import { type Connection, FrameSocket } from "../carrier/libzmq/frame-socket"
 import {
   announcedTag,
   bareFrame,
@@ -50,8 +50,8 @@ interface Circuit {
 export class Relay {
   readonly frontEnd: RelayEnd
   readonly backEnd: RelayEnd
-  readonly #front: Carrier
-  readonly #back: Carrier
+  readonly #front: FrameSocket
+  readonly #back: FrameSocket
   readonly #maxSessions: number
   readonly #serverTimeout: number
   /** By session id, the one that has been quiet longest first. */
@@ -74,7 +74,7 @@ export class Relay {
     this.#maxSessions = maxSessions
     this.#serverTimeout = serverTimeout
     const handleJunk = (): void => {}
-    this.#front = new Carrier(
+    this.#front = new FrameSocket(
       {
         handleJunk,
         handleFrame: (client, envelope, frame) => this.#fromClient(client, envelope, frame),
@@ -82,7 +82,7 @@ export class Relay {
       },
       context,
     )
-    this.#back = new Carrier(
+    this.#back = new FrameSocket(
       {
         handleJunk,
         handleFrame: (connection, envelope, frame) => this.#fromServer(connection, envelope, frame),
@@ -118,7 +118,7 @@ export class Relay {
 
   /** The grace for missing servers runs from the first frame, when the relay is surely reachable. */
   get #known(): Servers {
-    return (this.#servers ??= new Servers(now(), this.#serverTimeout))
+    return (this.#servers ??= new Servers(clock.now(), this.#serverTimeout))
   }
 
   #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
@@ -127,9 +127,9 @@ export class Relay {
     const { kind, session } = header
     let circuit = this.#circuits.get(session)
     if (circuit === undefined && kind === FrameKind.open) {
-      const server = this.#known.choose(header.seen, now())
+      const server = this.#known.choose(header.seen, clock.now())
       if (server === undefined) return client.send(envelope, reset(session, ResetCause.unavailable))
-      server.owingSince ??= now()
+      server.owingSince ??= clock.now()
       const movable = header.seen !== server.tag
       circuit = this.#open(session, { client, envelope, server, movable })
     }
@@ -145,9 +145,9 @@ export class Relay {
   }
 
   #hasBetter({ movable, server }: Circuit): boolean {
-    if (!movable || !this.#known.isMute(server, now())) return false
-    const other = this.#known.choose(0, now())
-    return other !== undefined && !this.#known.isMute(other, now())
+    if (!movable || !this.#known.isMute(server, clock.now())) return false
+    const other = this.#known.choose(0, clock.now())
+    return other !== undefined && !this.#known.isMute(other, clock.now())
   }
 
   #fromServer(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
@@ -170,7 +170,7 @@ export class Relay {
   #serverDown(connection: Connection): void {
     const server = this.#known.at(connection)
     if (server === undefined) return
-    this.#known.remove(server, now())
+    this.#known.remove(server, clock.now())
     this.#resetAll(server.sessions)
   }
 
@@ -205,11 +205,11 @@ export class Relay {
   }
 }
 
-function endOf(carrier: Carrier): RelayEnd {
+function endOf(socket: FrameSocket): RelayEnd {
   return {
-    bind: (address) => new Promise((resolve) => resolve(carrier.bind(address))),
+    bind: (address) => new Promise((resolve) => resolve(void socket.bind(address))),
     get lastEndpoint() {
-      return carrier.socket.lastEndpoint
+      return socket.options.lastEndpoint
     },
   }
 }

@@ -1,6 +1,6 @@
 // The servers behind a relay, and the choice of one for a new session.
 
-import type { Connection } from "../carrier/carrier"
+import type { Connection } from "../carrier/libzmq/frame-socket"
 
 export interface Server {
   readonly connection: Connection

@@ -2,15 +2,20 @@
    options.ts puts the options on the prototypes, and the interfaces give them their types. */
 
 import type * as zmq from "zeromq"
+import { toParts } from "../codec/message"
+import type { Peer } from "../credentials/options"
 import { errnoError } from "../errors"
+import { linkOf } from "../link/link"
+import { DealerPattern, PairPattern, PullPattern, PushPattern } from "../patterns/dealer"
+import { isClosed } from "../patterns/errors"
+import { PublisherPattern } from "../patterns/publisher"
+import { ReplyPattern } from "../patterns/reply"
+import { RequestPattern } from "../patterns/request"
+import { RouterPattern } from "../patterns/router"
+import { SubscriberPattern } from "../patterns/subscriber"
 import { changeSubscription, defineOptions, READABLE, special, WRITABLE } from "./options"
-import { DealerPattern, PairPattern, PullPattern, PushPattern } from "./patterns/dealer"
-import { PublisherPattern } from "./patterns/publisher"
-import { ReplyPattern } from "./patterns/reply"
-import { RequestPattern } from "./patterns/request"
-import { RouterPattern } from "./patterns/router"
-import { SubscriberPattern } from "./patterns/subscriber"
 import { type ConnectOptions, type CreationOptions, type Received, Socket } from "./socket"
+import { wiringOf } from "./wiring"
 
 export interface Writable<
   M extends zmq.MessageLike | zmq.MessageLike[] = zmq.MessageLike | zmq.MessageLike[],
@@ -145,6 +150,27 @@ export interface Router
 export class Router extends Socket {
   constructor(options?: SocketOptions<Router>) {
     super({ name: "ROUTER", type: 6, makePattern: (port) => new RouterPattern(port) }, options)
+  }
+
+  /**
+   * Sends to the very peer that `receiveFrom` gave, whatever has become of its routing id, which is
+   * not among the parts. Rejects with `EHOSTUNREACH` if that peer is gone.
+   *
+   * @example
+   * const { parts, peer } = await router.receiveFrom()
+   * await router.sendTo(peer, parts.slice(1))
+   */
+  sendTo(peer: Peer, message: zmq.MessageLike | zmq.MessageLike[]): Promise<void> {
+    const { core } = wiringOf(this)
+    if (message === undefined) throw new TypeError("Message must be present")
+    if (arguments.length > 2)
+      throw new TypeError("sendTo takes one message: put its parts in an array")
+    const link = typeof peer === "object" ? linkOf(peer) : undefined
+    if (link === undefined) {
+      throw new TypeError("Peer must be an object that receiveFrom, ready, peers or an event gave")
+    }
+    if (core.closed) throw isClosed()
+    return core.sends.send(toParts(message), link)
   }
 }
 defineOptions(

@@ -5,6 +5,8 @@ interface Open {
   handleIdle(): void
   /** Must say its goodbyes at once. Returns whether it had anyone to say them to. */
   handleExit(): boolean
+  /** Then it must tell the application of what was lost, at once too. */
+  reportNow(): void
 }
 
 /** `process.exit` does not wait for ZeroMQ's I/O thread, which needs a moment to write. */
@@ -20,6 +22,7 @@ function handleExit(): void {
   let spoke = false
   for (const socket of sockets) spoke = socket.handleExit() || spoke
   if (spoke) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, GOODBYE_TIME)
+  for (const socket of sockets) socket.reportNow()
 }
 
 export function watchExit(socket: Open): void {
@@ -27,7 +30,10 @@ export function watchExit(socket: Open): void {
   sockets.add(socket)
 }
 
+/** Takes effect a turn later, since the socket's last reports are still on their way. */
 export function unwatchExit(socket: Open): void {
-  sockets.delete(socket)
-  if (sockets.size === 0) process.off("beforeExit", handleIdle).off("exit", handleExit)
+  setImmediate(() => {
+    sockets.delete(socket)
+    if (sockets.size === 0) process.off("beforeExit", handleIdle).off("exit", handleExit)
+  })
 }

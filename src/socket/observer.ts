@@ -2,22 +2,17 @@
 
 import { EventEmitter } from "node:events"
 import type * as zmq from "zeromq"
-import { otherMechanism } from "../carrier/inspect"
-import type { Peer } from "../credentials/options"
-import { type CodedError, errnoError } from "../errors"
+import { otherMechanism } from "../carrier/libzmq/inspect"
+import type { CoreEvent } from "../core/environment"
+import { asHandshakeError } from "../core/reports"
+import { errnoError } from "../errors"
 import { Queue } from "../link/queue"
-import { type Engine, engineOf } from "./engine"
-import { isClosed, notNow } from "./errors"
-import { asHandshakeError, type HandshakeError } from "./reports"
+import { isClosed, notNow } from "../patterns/errors"
+import type { ProcessReporter } from "./reporter"
 import type { Socket } from "./socket"
+import { wiringOf } from "./wiring"
 
-export type Event =
-  | Exclude<zmq.Event, { type: `handshake${string}` }>
-  | { type: "handshake"; address: string; peer: Peer }
-  | { type: "handshake:error:auth"; address: string; error: HandshakeError }
-  | { type: "handshake:error:protocol"; address: string; error: HandshakeError }
-  | { type: "handshake:error:other"; address: string; error: HandshakeError }
-  | { type: "lost"; messages: Buffer[][]; reason: CodedError; peer?: Peer }
+export type Event = Exclude<zmq.Event, { type: `handshake${string}` }> | CoreEvent
 
 export type EventType = Event["type"]
 export type EventOfType<E extends EventType = EventType> = Extract<Event, { type: E }>
@@ -36,7 +31,7 @@ const MAX_UNREAD = 2000
  * socket.events.on("handshake", ({ peer }) => console.log(peer.certificate?.subject))
  */
 export class Observer implements EventSubscriber {
-  readonly #engine: Engine
+  readonly #reporter: ProcessReporter
   readonly #stock: zmq.Observer
   readonly #unread = new Queue<Event>()
   #emitter?: EventEmitter
@@ -46,9 +41,10 @@ export class Observer implements EventSubscriber {
   #closed = false
 
   constructor(socket: Socket) {
-    this.#engine = engineOf(socket)
-    this.#stock = this.#engine.carrier.observe()
-    this.#engine.reports.observers.add(this)
+    const { carrier, reporter } = wiringOf(socket)
+    this.#stock = carrier.socket.observe()
+    this.#reporter = reporter
+    reporter.observers.add(this)
   }
 
   get closed(): boolean {
@@ -58,7 +54,7 @@ export class Observer implements EventSubscriber {
   close(): void {
     if (this.#closed) return
     this.#closed = true
-    this.#engine.reports.observers.delete(this)
+    this.#reporter.observers.delete(this)
     this.#reader?.reject(notNow())
     this.#reader = undefined
     // libzmq's threads block for good on an event that nobody takes, so read on until the last.
@@ -109,7 +105,20 @@ export class Observer implements EventSubscriber {
     const room = this.#emitter !== undefined || this.#unread.length < MAX_UNREAD
     if (room || event.type === "end") this.#unread.push(event)
     queueMicrotask(() => this.#deliver())
-    return this.#emitter ? this.#emitter.listenerCount(event.type) > 0 : this.#everRead && room
+    return this.#emitter ? this.listensTo(event.type) : this.#everRead && room
+  }
+
+  /** @internal Whether a listener takes events of this type without a turn of the event loop. */
+  listensTo(type: EventType): boolean {
+    return (this.#emitter?.listenerCount(type) ?? 0) > 0
+  }
+
+  /** @internal The process is ending, so its listeners cannot be called later. */
+  deliverNow(): void {
+    while (this.#emitter && this.#unread.length > 0 && !this.#closed) {
+      const event = this.#unread.shift()
+      this.#emitter.emit(event.type, event)
+    }
   }
 
   #deliver(): void {

@@ -1,18 +1,17 @@
 // Every zeromq socket option. Each is implemented here, passed to the carrier, or refused.
 
-import { performance } from "node:perf_hooks"
 import type * as zmq from "zeromq"
 import { MAX_ROUTING_ID_SIZE } from "../codec/control"
 import { errnoError } from "../errors"
 import { LARGEST_MESSAGE } from "../link/settings"
-import type { Behaviour } from "./behaviour"
-import { type Engine, engineOf } from "./engine"
-import { PublisherPattern } from "./patterns/publisher"
-import { SubscriberPattern } from "./patterns/subscriber"
+import type { Behaviour } from "../patterns/behaviour"
+import { PublisherPattern } from "../patterns/publisher"
+import { SubscriberPattern } from "../patterns/subscriber"
+import { type Wiring, wiringOf } from "./wiring"
 
 interface Option {
-  get?(engine: Engine): unknown
-  set?(engine: Engine, value: unknown): void
+  get?(wiring: Wiring): unknown
+  set?(wiring: Wiring, value: unknown): void
 }
 
 type Options = Record<string, Option>
@@ -49,26 +48,26 @@ export function toRoutingId(value: unknown): Buffer {
 
 function integer(name: KeyOf<number>, least: number): Option {
   return {
-    get: (engine) => engine.behaviour[name],
-    set: (engine, value) => (engine.behaviour[name] = toInteger(name, value, least)),
+    get: (wiring) => wiring.core.behaviour[name],
+    set: (wiring, value) => (wiring.core.behaviour[name] = toInteger(name, value, least)),
   }
 }
 
 /** As in zeromq, most flags cannot be read back. */
 function flag(name: KeyOf<boolean>, readable = false): Option {
   return {
-    get: readable ? (engine) => engine.behaviour[name] : undefined,
-    set(engine, value) {
+    get: readable ? (wiring) => wiring.core.behaviour[name] : undefined,
+    set(wiring, value) {
       if (typeof value !== "boolean") throw new TypeError("Option value must be a boolean")
-      engine.behaviour[name] = value
+      wiring.core.behaviour[name] = value
     },
   }
 }
 
 function carried(name: keyof zmq.Router): Option {
   return {
-    get: (engine): unknown => Reflect.get(engine.carrier.socket, name),
-    set: (engine, value) => Reflect.set(engine.carrier.socket, name, value),
+    get: (wiring): unknown => Reflect.get(wiring.carrier.socket.options, name),
+    set: (wiring, value) => Reflect.set(wiring.carrier.socket.options, name, value),
   }
 }
 
@@ -76,9 +75,9 @@ function carried(name: keyof zmq.Router): Option {
 function shared(name: "handshakeInterval" | "reconnectInterval" | "reconnectMaxInterval"): Option {
   return {
     ...carried(name),
-    set(engine, value) {
-      Reflect.set(engine.carrier.socket, name, value)
-      engine.settings[name] = engine.carrier.socket[name]
+    set(wiring, value) {
+      Reflect.set(wiring.carrier.socket.options, name, value)
+      wiring.core.settings[name] = wiring.carrier.socket.options[name]
     },
   }
 }
@@ -163,13 +162,19 @@ export const COMMON: Options = {
   ...Object.fromEntries(Object.entries(REFUSED).map(([name, no]) => [name, refused(name, no)])),
   handshakeInterval: shared("handshakeInterval"),
   immediate: flag("immediate", true),
-  lastEndpoint: { get: (engine) => engine.carrier.socket.lastEndpoint },
-  linger: integer("linger", -1),
+  lastEndpoint: { get: (wiring) => wiring.carrier.socket.options.lastEndpoint },
+  linger: {
+    ...integer("linger", -1),
+    set({ core: { behaviour } }, value) {
+      behaviour.linger = toInteger("linger", value, -1)
+      behaviour.lingerIsUnset = false
+    },
+  },
   maxMessageSize: {
-    get: (engine) => engine.settings.maxMessageSize,
-    set(engine, value) {
+    get: (wiring) => wiring.core.settings.maxMessageSize,
+    set(wiring, value) {
       const size = Math.min(Math.trunc(toNumber(value)) || 0, LARGEST_MESSAGE)
-      engine.settings.maxMessageSize = size < 0 ? -1 : size
+      wiring.core.settings.maxMessageSize = size < 0 ? -1 : size
     },
   },
   reconnectInterval: shared("reconnectInterval"),
@@ -188,11 +193,11 @@ export const WRITABLE: Options = {
 export const READABLE: Options = {
   receiveBufferSize: carried("receiveBufferSize"),
   receiveHighWaterMark: {
-    get: (engine) => engine.behaviour.receiveHighWaterMark,
-    set(engine, value) {
+    get: (wiring) => wiring.core.behaviour.receiveHighWaterMark,
+    set(wiring, value) {
       const mark = toInteger("receiveHighWaterMark", value, 0)
-      engine.behaviour.receiveHighWaterMark = engine.settings.messageWindow = mark
-      for (const link of engine.board.tables.links) link.flush()
+      wiring.core.behaviour.receiveHighWaterMark = wiring.core.settings.messageWindow = mark
+      for (const link of wiring.core.links) link.flush()
     },
   },
   receiveTimeout: integer("receiveTimeout", -1),
@@ -210,35 +215,35 @@ const SPECIAL = {
   probeRouter: flag("probeRouter"),
   relaxed: flag("relaxed"),
   routingId: {
-    get: (engine) => engine.settings.routingId?.toString() ?? null,
-    set: (engine, value) => (engine.settings.routingId = toRoutingId(value)),
+    get: (wiring) => wiring.core.settings.routingId?.toString() ?? null,
+    set: (wiring, value) => (wiring.core.settings.routingId = toRoutingId(value)),
   },
   verbosity: {
-    set(engine, value) {
+    set(wiring, value) {
       if (value !== null && value !== "allSubs" && value !== "allSubsUnsubs") {
         throw invalid("verbosity", 'null, "allSubs" or "allSubsUnsubs"')
       }
-      engine.behaviour.verbosity = value
+      wiring.core.behaviour.verbosity = value
     },
   },
   welcomeMessage: {
-    set(engine, value) {
+    set(wiring, value) {
       const message = toBytes(value)
-      engine.behaviour.welcomeMessage = message.length > 0 ? message : undefined
+      wiring.core.behaviour.welcomeMessage = message.length > 0 ? message : undefined
     },
   },
 } satisfies Options
 
 /** To libzmq, subscribing is setting an option. */
 export function changeSubscription(socket: object, on: boolean, prefix: unknown): void {
-  const { pattern, behaviour, outgoing } = openEngineOf(socket)
+  const { core } = openWiringOf(socket)
+  const { pattern, behaviour } = core
   const manual = pattern instanceof PublisherPattern && behaviour.manual
   if (!manual && !(pattern instanceof SubscriberPattern)) {
     throw errnoError("EINVAL", "only a Subscriber, or an XPublisher with manual set, subscribes")
   }
-  const began = performance.now()
-  pattern.change({ on, prefix: toBytes(prefix).toString("latin1") })
-  outgoing.batcher.sent(began)
+  const subscription = { on, prefix: toBytes(prefix).toString("latin1") }
+  core.sending(() => pattern.change(subscription))
 }
 
 export function special(...names: (keyof typeof SPECIAL)[]): Options {
@@ -246,10 +251,11 @@ export function special(...names: (keyof typeof SPECIAL)[]): Options {
 }
 
 /** The carrier outlives `close` for as long as the socket lingers, but its options do not. */
-function openEngineOf(socket: object): Engine {
-  const engine = engineOf(socket)
-  if (engine.closed) throw errnoError("ENOTSOCK", "Socket is closed, and has no options any more")
-  return engine
+function openWiringOf(socket: object): Wiring {
+  const wiring = wiringOf(socket)
+  if (wiring.core.closed)
+    throw errnoError("ENOTSOCK", "Socket is closed, and has no options any more")
+  return wiring
 }
 
 export function defineOptions(socketClass: { prototype: object }, ...groups: Options[]): void {
@@ -257,12 +263,12 @@ export function defineOptions(socketClass: { prototype: object }, ...groups: Opt
     const descriptor: PropertyDescriptor = {}
     if (option.get) {
       descriptor.get = function (this: object): unknown {
-        return option.get?.(openEngineOf(this))
+        return option.get?.(openWiringOf(this))
       }
     }
     if (option.set) {
       descriptor.set = function (this: object, value: unknown): void {
-        option.set?.(openEngineOf(this), value)
+        option.set?.(openWiringOf(this), value)
       }
     }
     Object.defineProperty(socketClass.prototype, name, descriptor)

@@ -2,10 +2,11 @@
 
 import type { Peer, TlsOptions } from "../credentials/options"
 import { codedError } from "../errors"
+import type { PeerLink } from "../link/link"
 import { makeSettings } from "../link/settings"
 import { PROBE } from "../link/socket-types"
-import { Engine } from "./engine"
-import { PullPattern } from "./patterns/dealer"
+import { PullPattern } from "../patterns/dealer"
+import { Wiring } from "./wiring"
 
 export interface Probed {
   peer: Peer
@@ -17,20 +18,19 @@ export async function probe(
   { tls, timeout = 5000 }: { tls: TlsOptions; timeout?: number },
 ): Promise<Probed> {
   let socketType = ""
-  const engine = new Engine({}, makeSettings(PROBE), (port) =>
+  const { core, credentials } = new Wiring(makeSettings(PROBE), (port) =>
     Object.assign(new PullPattern(port), {
-      joined: (link: { hello?: { socket: string } }) => (socketType = link.hello?.socket ?? ""),
+      joined: (link: PeerLink) => (socketType = link.hello?.socket ?? ""),
     }),
   )
   let timer: NodeJS.Timeout | undefined
   try {
-    engine.identity.set(tls)
-    engine.endpoints.connect(endpoint)
+    credentials.set(tls)
+    core.connect(endpoint)
     const late = new Promise<never>((_, reject) => {
       const expire = (): void => {
-        const [dialer] = engine.board.tables.dialers
         reject(
-          dialer.absent
+          core.findsNobody
             ? codedError("ECONNREFUSED", `nothing listens at ${endpoint}`)
             : codedError(
                 "ERR_TLS_HANDSHAKE_TIMEOUT",
@@ -41,10 +41,10 @@ export async function probe(
       }
       timer = setTimeout(expire, timeout)
     })
-    const peer = await Promise.race([engine.reports.next(), late])
+    const peer = await Promise.race([core.ready(), late])
     return { peer, socketType }
   } finally {
     clearTimeout(timer)
-    engine.close()
+    core.close()
   }
 }

@@ -1,18 +1,15 @@
 // `Proxy` for our sockets, zeromq's, or one of each.
 
-import { setTimeout as sleep } from "node:timers/promises"
 import * as zmq from "zeromq"
-import { errnoError, isCodedError } from "../errors"
-import { engineOf } from "./engine"
-import { isClosed } from "./errors"
+import { clock } from "../carrier/clock"
+import { codedError, errnoError } from "../errors"
+import { isClosed } from "../patterns/errors"
+import { type AnySocket, coreOf, Forwarder } from "./forwarder"
 import { Socket } from "./socket"
 
-type AnySocket = Socket | zmq.Socket
-type Duplex = AnySocket & Partial<zmq.Readable & zmq.Writable>
-
-/** Conditions of one message, which must not stop the others. */
-const PER_MESSAGE = new Set(["EMSGSIZE", "EHOSTUNREACH", "EAGAIN"])
-const LONGEST_RETRY = 16
+/** How long a proxy that was told to stop waits for any progress, and how often it looks, in ms. */
+const PATIENCE = 2000
+const LOOK_INTERVAL = 10
 
 /**
  * Passes messages both ways between two sockets. Either may be a socket of the `zeromq` package, so
@@ -27,7 +24,10 @@ const LONGEST_RETRY = 16
 export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
   readonly #frontEnd: F
   readonly #backEnd: B
-  #running = false
+  #state: "idle" | "running" | "draining" = "idle"
+  #forwarders: Forwarder[] = []
+  #outcome?: { resolve(): void; reject(error: unknown): void }
+  #timer?: NodeJS.Timeout
   #paused?: { promise: Promise<void>; resume(): void }
 
   constructor(frontEnd: F, backEnd: B) {
@@ -52,16 +52,22 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
     if (!hasEndpoint(front))
       throw errnoError("EINVAL", "Front-end socket must be bound or connected")
     if (!hasEndpoint(back)) throw errnoError("EINVAL", "Back-end socket must be bound or connected")
-    this.#running = true
-    const directions = [this.#forward(front, back)]
-    if (front !== back) directions.push(this.#forward(back, front))
-    return Promise.all(directions).then(
-      () => this.#stop(),
-      (error: unknown) => {
-        this.#stop()
-        throw error
-      },
-    )
+    if (this.#state !== "idle") throw errnoError("EBUSY", "Proxy is already running")
+    this.#state = "running"
+    const directions = [[front, back], ...(front === back ? [] : [[back, front]])]
+    this.#forwarders = directions
+      .filter(([from, to]) => Forwarder.connects(from, to))
+      .map(([from, to]) => new Forwarder(from, to, () => this.#paused?.promise))
+    return new Promise((resolve, reject) => {
+      this.#outcome = { resolve, reject }
+      if (this.#forwarders.length === 0) this.#end("it has nothing to pass on")
+      for (const forwarder of this.#forwarders) {
+        forwarder.run().then(
+          () => (front.closed || back.closed) && this.#end("one of its sockets was closed"),
+          (error: unknown) => this.#end("it failed", error),
+        )
+      }
+    })
   }
 
   pause(): void {
@@ -77,44 +83,34 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
     this.#release()
   }
 
+  /** Takes in nothing more, passes on what it has acknowledged, and then closes both sockets. */
   terminate(): void {
     this.#checkRunning()
-    this.#stop()
-  }
+    this.#state = "draining"
+    this.#release()
+    const cores = [this.#frontEnd, this.#backEnd].flatMap((socket) => coreOf(socket) ?? [])
+    for (const part of [...cores, ...this.#forwarders]) part.drain()
 
-  async #forward(from: Duplex, to: Duplex): Promise<void> {
-    // Only a socket that can receive has the option.
-    if (from.receiveTimeout === undefined || to.sendTimeout === undefined) return
-    from.receiveTimeout = to.sendTimeout = -1
-    while (this.#running) {
-      try {
-        const parts = await from.receive?.()
-        if (this.#paused) await this.#paused.promise
-        if (parts) await this.#pass(parts, to)
-      } catch (error) {
-        if (from.closed || to.closed) return this.#stop()
-        if (!isCodedError(error) || !PER_MESSAGE.has(error.code)) throw error
-        if (error.code === "EMSGSIZE") {
-          process.emitWarning(`a Proxy dropped a message: ${error.message}`, { code: error.code })
-        }
+    let last = { progress: "", at: 0 }
+    const look = (): void => {
+      const now = clock.now()
+      const backlogs = cores.map((core) => core.backlog)
+      const drained = this.#forwarders.every(
+        ({ isDrained, handedOverAt }) => isDrained && now - handedOverAt >= PATIENCE,
+      )
+      const progress = [...backlogs, ...this.#forwarders.map(({ passed }) => passed)].join()
+      if (progress !== last.progress) last = { progress, at: now }
+      if ((drained && !backlogs.some(Boolean)) || now - last.at >= PATIENCE) {
+        this.#end(`the other side took nothing for ${PATIENCE} ms`)
+      } else {
+        this.#timer = setTimeout(look, LOOK_INTERVAL)
       }
     }
-  }
-
-  /** A send to a full peer fails at once with `noDrop` or `mandatory`, and nothing signals room. */
-  async #pass(parts: Buffer[], to: Duplex): Promise<void> {
-    for (let delay = 1; this.#running; delay = Math.min(delay * 2, LONGEST_RETRY)) {
-      try {
-        return await to.send?.(parts)
-      } catch (error) {
-        if (!isCodedError(error) || error.code !== "EAGAIN") throw error
-      }
-      await sleep(delay)
-    }
+    look()
   }
 
   #checkRunning(): void {
-    if (!this.#running) throw isClosed()
+    if (this.#state !== "running") throw isClosed()
   }
 
   #release(): void {
@@ -122,11 +118,18 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
     this.#paused = undefined
   }
 
-  #stop(): void {
-    this.#running = false
+  /** `why` is told with the messages that are left, if any are. */
+  #end(why: string, error?: unknown): void {
+    if (this.#state === "idle") return
+    this.#state = "idle"
+    clearTimeout(this.#timer)
+    const reason = codedError("ERR_ZMTLS_CLOSED", `a Proxy ended before passing them on: ${why}`)
+    for (const forwarder of this.#forwarders) forwarder.end(reason)
     this.#release()
     this.#frontEnd.close()
     this.#backEnd.close()
+    if (error === undefined) this.#outcome?.resolve()
+    else this.#outcome?.reject(error)
   }
 }
 
@@ -136,5 +139,5 @@ function isSocket(value: unknown): value is AnySocket {
 
 function hasEndpoint(socket: AnySocket): boolean {
   if (socket.closed) return false
-  return socket instanceof Socket ? engineOf(socket).endpoints.any : socket.lastEndpoint !== null
+  return coreOf(socket)?.hasEndpoint ?? socket.lastEndpoint !== null
 }

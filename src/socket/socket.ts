@@ -3,12 +3,13 @@
 
 import * as zmq from "zeromq"
 import { type PartLike, toParts } from "../codec/message"
+import type { SocketCore, Stats } from "../core/socket-core"
 import type { Peer, TlsOptions } from "../credentials/options"
-import { errnoError, invalidOption, quote } from "../errors"
-import type { Counts } from "../link/host"
+import { invalidOption, quote } from "../errors"
 import { type LinkOptions, makeSettings } from "../link/settings"
-import { Engine } from "./engine"
-import { isClosed } from "./errors"
+import { isClosed } from "../patterns/errors"
+import type { Pattern, Port } from "../patterns/pattern"
+import { RouterPattern } from "../patterns/router"
 import { Observer } from "./observer"
 import { getNumbered, setNumbered, SUBSCRIBE, UNSUBSCRIBE } from "./option-numbers"
 import {
@@ -18,19 +19,14 @@ import {
   defineOptions,
   toRoutingId,
 } from "./options"
-import type { Pattern, Port } from "./patterns/pattern"
-import { RouterPattern } from "./patterns/router"
+import { Wiring, wiringOf } from "./wiring"
 
 export interface ConnectOptions {
   /** The name that the server at this endpoint must prove, in place of `tls.servername`. */
   servername?: string
 }
 
-export interface Stats extends Counts {
-  /** How many peers and TLS sessions there are now. */
-  peers: number
-  sessions: number
-}
+export type { Stats }
 
 export interface Received {
   parts: Buffer[]
@@ -64,7 +60,7 @@ export interface Socket extends CommonOptions {}
 
 /** What all socket types share. They work as those of `zeromq` do, and take `tls` and `link` too. */
 export abstract class Socket {
-  readonly #engine: Engine
+  readonly #core: SocketCore
   readonly #type: number
   readonly #context: zmq.Context
   #events?: Observer
@@ -76,24 +72,24 @@ export abstract class Socket {
     }
     const { context = zmq.context, tls, link, ...properties } = options
     const settings = makeSettings(kind.name, link)
-    this.#engine = new Engine(this, settings, (port) => kind.makePattern(port), context)
-    // As in libzmq: nobody waits for subscriptions to be delivered.
-    if (this.#engine.pattern.bestEffort) this.#engine.behaviour.linger = 0
+    const wiring = new Wiring(settings, (port) => kind.makePattern(port), context)
+    wiring.attach(this)
+    this.#core = wiring.core
     this.#type = kind.type
     this.#context = context
     // Sealed, so that a misspelt option throws.
     Object.seal(this)
     try {
-      if (settings.redeliver && !this.#engine.pattern.balancer) {
+      if (settings.redeliver && !this.#core.pattern.balancer) {
         const message =
           `link.redeliver has no meaning for a ${kind.name} socket, whose messages are each for ` +
           "certain peers: it applies to Push, Dealer, Request and Pair"
         throw invalidOption(message)
       }
       Object.assign(this, properties)
-      if (tls !== undefined) this.#engine.identity.set(tls)
+      if (tls !== undefined) wiring.credentials.set(tls)
     } catch (error) {
-      this.#engine.close()
+      this.#core.close()
       throw error
     }
   }
@@ -111,28 +107,27 @@ export abstract class Socket {
   }
 
   get closed(): boolean {
-    return this.#engine.closed
+    return this.#core.closed
   }
 
   /** Whether `receive` would succeed at once. */
   get readable(): boolean {
-    return !this.closed && this.#engine.pattern.readable()
+    return !this.closed && this.#core.pattern.readable()
   }
 
   /** Whether `send` would succeed at once. */
   get writable(): boolean {
-    return !this.closed && !this.#engine.sender.waiting && this.#engine.pattern.writable()
+    return !this.closed && !this.#core.sends.waiting && this.#core.pattern.writable()
   }
 
   /** The verified peers that are connected now. */
   get peers(): Peer[] {
-    const { links } = this.#engine.board.tables
+    const { links } = this.#core
     return [...links].flatMap((link) => (link.state === "up" && link.peer ? [link.peer] : []))
   }
 
   get stats(): Stats {
-    const { links, sessions } = this.#engine.board.tables
-    return { ...this.#engine.counts, peers: links.size, sessions: sessions.size }
+    return this.#core.stats
   }
 
   bind(address: string): Promise<void> {
@@ -141,7 +136,7 @@ export abstract class Socket {
   }
 
   bindSync(address: string): void {
-    this.#checkCall(address).endpoints.bind(address)
+    this.#checkCall(address).bind(address)
   }
 
   unbind(address: string): Promise<void> {
@@ -150,11 +145,12 @@ export abstract class Socket {
   }
 
   unbindSync(address: string): void {
-    this.#checkCall(address).endpoints.unbind(address)
+    this.#checkCall(address).disconnect(address)
   }
 
   connect(address: string, options: ConnectOptions = {}): void {
-    const { endpoints, pattern } = this.#checkCall(address)
+    const core = this.#checkCall(address)
+    const { pattern } = core
     const { servername, routingId, ...others } = options as ConnectOptions & { routingId?: unknown }
     const isRouter = pattern instanceof RouterPattern
     const [unknown] = Object.keys(
@@ -165,19 +161,17 @@ export abstract class Socket {
       throw new TypeError("servername must be a host name, an IP address or a URI")
     }
     const alias = routingId ? toRoutingId(routingId) : undefined
-    if (alias && isRouter && pattern.holds(alias)) {
-      throw errnoError("EINVAL", `another peer has the routingId ${quote(alias)}`)
-    }
-    endpoints.connect(address, servername, alias)
+    if (alias && isRouter) pattern.checkAlias(alias)
+    core.connect(address, servername, alias)
   }
 
   disconnect(address: string): void {
-    this.#checkCall(address).endpoints.disconnect(address)
+    this.#checkCall(address).disconnect(address)
   }
 
   /** What was sent still gets `linger` to be acknowledged. */
   close(): void {
-    this.#engine.close()
+    this.#core.close()
   }
 
   /**
@@ -188,9 +182,7 @@ export abstract class Socket {
    * const { certificate } = await socket.ready()
    */
   async ready(): Promise<Peer> {
-    const engine = this.#open()
-    for (const { state, peer } of engine.board.tables.links) if (state === "up" && peer) return peer
-    return engine.holdWhile(engine.reports.next())
+    return this.#open().ready()
   }
 
   /**
@@ -200,11 +192,8 @@ export abstract class Socket {
    * await socket.send("last words")
    * await socket.flush()
    */
-  async flush(): Promise<void> {
-    const engine = this.#engine
-    if (engine.sender.waiting) await engine.sender.last.catch(() => {})
-    engine.outgoing.batcher.flush()
-    return engine.holdWhile(engine.outgoing.flushes.wait())
+  flush(): Promise<void> {
+    return this.#core.flush()
   }
 
   /**
@@ -216,9 +205,9 @@ export abstract class Socket {
    * await socket.setTls({ cert: renewed.cert, key: renewed.key })
    */
   setTls(options: TlsOptions): Promise<void> {
-    const engine = this.#open()
-    engine.identity.set(options)
-    return engine.endpoints.handleCredentials()
+    const core = this.#open()
+    wiringOf(this).credentials.set(options)
+    return core.handleCredentials()
   }
 
   protected getBoolOption(option: number): boolean {
@@ -278,34 +267,34 @@ export abstract class Socket {
         if (message === undefined) throw new TypeError("Message must be present")
         if (arguments.length > 1)
           throw new TypeError("send takes one message: put its parts in an array")
-        return this.#open().sender.send(toParts(message))
+        return this.#open().sends.send(toParts(message))
       },
 
       receive(this: Socket): Promise<Buffer[]> {
-        return this.#open().receiver.receive(asParts)
+        return this.#open().receives.receive(asParts)
       },
 
       receiveFrom(this: Socket): Promise<Partial<Received>> {
-        const { receiver, pattern } = this.#open()
-        return receiver.receive((parts) => ({ parts, peer: pattern.source?.peer }))
+        const { receives, pattern } = this.#open()
+        return receives.receive((parts) => ({ parts, peer: pattern.source?.peer }))
       },
 
       [Symbol.asyncIterator](this: Socket): AsyncIterator<Buffer[], undefined> {
-        const engine = this.#engine
+        const core = this.#core
         return {
           next: () =>
-            engine.closed ? Promise.resolve(FINISHED) : engine.receiver.receive(asStep, FINISHED),
+            core.closed ? Promise.resolve(FINISHED) : core.receives.receive(asStep, FINISHED),
         }
       },
     })
   }
 
-  #open(): Engine {
-    if (this.#engine.closed) throw isClosed()
-    return this.#engine
+  #open(): SocketCore {
+    if (this.#core.closed) throw isClosed()
+    return this.#core
   }
 
-  #checkCall(address: unknown): Engine {
+  #checkCall(address: unknown): SocketCore {
     if (typeof address !== "string") throw new TypeError("Address must be a string")
     return this.#open()
   }

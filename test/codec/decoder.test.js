@@ -81,13 +81,17 @@ t.test("the default limits are judged by the header alone, and named", async (t)
   }
 })
 
-t.test("held counts what an unfinished item declares, before any room is made", async (t) => {
-  const { decoder, feed } = recorder(DEFAULT_LIMITS)
-  feed(hex("91c40161"))
-  t.equal(decoder.held, 0)
-  feed(hex("91c40161 91 c6 10000000 61"))
-  t.equal(decoder.held, 6 + 2 ** 28)
-})
+t.test(
+  "an unfinished item counts, and gets room, by what has arrived and not by what it declares",
+  async (t) => {
+    const { decoder, feed } = recorder(DEFAULT_LIMITS)
+    feed(hex("91c40161"))
+    t.equal(decoder.held, 0)
+    feed(hex("91c40161 91 c6 10000000 61"))
+    t.equal(decoder.held, 7)
+    t.ok(decoder.reserve(1000).length < 20_000)
+  },
+)
 
 t.test("the bytes allocated grow in line with a message, however it trickles in", async (t) => {
   const shapes = {

@@ -2,10 +2,13 @@ const { CONNECTED, compare } = require("./compare.js")
 
 const OVER = { over: CONNECTED }
 
-/** Notes events up to one of type `last`. Whether a connect is delayed is up to the kernel. */
+/**
+ * Notes events up to one of type `last`. Whether a connect is delayed is up to the kernel, and
+ * zeromq has no "peer:gone".
+ */
 async function noteUpTo(z, last, label, events) {
   for await (const { type, address, error } of events) {
-    if (type === "connect:delay") continue
+    if (type === "connect:delay" || type === "peer:gone") continue
     z.note(label, [type, z.name(address), error && z.describe(error)])
     if (type === last) return
   }

@@ -1,6 +1,6 @@
 // Fails when zeromq has an export, a method or an option that nobody here has decided about.
 const t = require("tap")
-const { engineOf } = require("../../dist/socket/engine.js")
+const { wiringOf } = require("../../dist/socket/wiring.js")
 const { TYPES, compare, onOurs, onStock, ours, stock } = require("./compare.js")
 
 /** Options that this library acts on itself. */
@@ -203,7 +203,11 @@ t.test("a carried option reaches the ZeroMQ socket underneath", async (t) => {
     const [mine, theirs] = [new ours.Router(), new stock.Router()]
     const set = (socket) => outcome(() => Object.assign(socket, { [name]: value }) && "set")
     const get = (socket) => outcome(() => socket[name])
-    t.same([set(mine), get(engineOf(mine).carrier.socket)], [set(theirs), get(theirs)], name)
+    t.same(
+      [set(mine), get(wiringOf(mine).carrier.socket.options)],
+      [set(theirs), get(theirs)],
+      name,
+    )
     for (const socket of [mine, theirs]) socket.close()
   }
 })

@@ -7,7 +7,7 @@ const { packMessage } = require("../../dist/codec/message.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
 const { arrange, codesOf, dropAll, linked, passAll } = require("../support/linked.js")
 const pki = require("../support/pki.js")
-const { Cable, End } = require("../support/switchboards.js")
+const { Cable, End } = require("../support/dispatchers.js")
 
 const clientNamed = (name) => ({ ...pki.client, ...pki.issue({ names: [name], usage: "client" }) })
 const mutual = () => ({ client: { tls: clientNamed("ann") }, server: { tls: pki.mutualServer } })
@@ -48,13 +48,13 @@ t.test("a hello that was held back ends its own session and leaves the link be",
   server.send(server.link, "one")
   clock.run(100)
   const { session } = server.link
-  t.equal(server.board.tables.sessions.size, 2, "the old handshake still waits")
+  t.equal(server.dispatcher.registry.sessions.size, 2, "the old handshake still waits")
 
   cable.inject("server", held.frame)
   server.send(server.link, "two")
   clock.run(100)
   t.equal(server.link.session, session)
-  t.equal(server.board.tables.sessions.size, 1)
+  t.equal(server.dispatcher.registry.sessions.size, 1)
   t.same(client.read(), ["one", "two"])
   t.same([server.gone, server.failures], [[], []])
 })
@@ -102,7 +102,7 @@ function withNewCredentials({ clock, client, server, cable }, end, tls) {
   client.send(client.link, "up")
   server.send(server.link, "down")
   end.credentials = new Credentials(tls)
-  void end.board.handleCredentials()
+  void end.dispatcher.handleCredentials()
   cable.meddle = passAll
   cable.cut()
   clock.run(1000)

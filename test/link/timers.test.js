@@ -96,10 +96,10 @@ function forgottenAfter(t, { clock, client, server }, time, option) {
   clock.run(time - 200)
   t.same([client.gone, server.gone], [[], []])
   clock.run(5 * SECOND + 400)
-  for (const { gone, board } of [client, server]) {
+  for (const { gone, dispatcher } of [client, server]) {
     t.same(codesOf(gone), ["ERR_ZMTLS_PEER_TIMEOUT"])
     t.match(gone[0].reason.message, option)
-    t.equal(board.tables.links.size, 0)
+    t.equal(dispatcher.registry.links.size, 0)
   }
 }
 
@@ -123,7 +123,7 @@ t.test("a hop that is down for longer than resumeTimeout costs nothing", async (
   const { clock, client, server, cable, hop } = linked({ behindHop: true })
   cable.meddle = dropAll
   cable.cut()
-  server.board.handleDown(hop.route, false)
+  server.dispatcher.handleDown(hop.route, false)
   client.send(client.link, "patient")
   clock.run(300 * SECOND)
   cable.meddle = passAll
@@ -151,7 +151,7 @@ t.test(
     const old = server.link
     // The goodbye does not arrive.
     cable.meddle = dropAll
-    client.board.tables.dismiss(client.link, codedError("ERR_ZMTLS_CLOSED", "dismissed"))
+    client.link.dismiss(codedError("ERR_ZMTLS_CLOSED", "dismissed"))
     cable.meddle = passAll
     clock.run(40 * SECOND)
     t.same(

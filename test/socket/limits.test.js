@@ -67,24 +67,37 @@ t.test("by default a message may have 65,536 parts, and no more", async (t) => {
   await stillServes(t, pull)
 })
 
-t.test("by default unfinished messages may take 1 GiB, and then the largest ends", async (t) => {
-  const pull = await serve(t, Pull)
-  const refusal = nextFailure(pull)
-  const sizes = [256 * MiB, 200 * MiB, 200 * MiB, 200 * MiB, 168 * MiB]
-  for (const size of sizes) {
+t.test("lengths that are only declared take none of maxUnfinishedSize", async (t) => {
+  const pull = await serve(t, Pull, { link: { maxUnfinishedSize: 4 * MiB } })
+  for (let i = 0; i < 5; i++) {
     const send = await rawClient(t, pull, "PUSH")
-    send(Buffer.concat([Buffer.from([0x91, 0xc4, 0]), declaring(size - 6)]))
+    send(Buffer.concat([Buffer.from([0x91, 0xc4, 0]), declaring(3 * MiB)]))
     await pull.receive()
   }
-  t.match(pull.stats, { failures: 0, sessions: 5 })
-
-  const last = await rawClient(t, pull, "PUSH")
-  last(Buffer.from([0x91]))
-  t.match((await refusal).error, { message: /1073741824.*maxUnfinishedSize/ })
-  last(Buffer.from([0xc4, 1, 0x21]))
-  t.same(text(await pull.receive()), ["!"], "the small one goes on")
-  t.match(pull.stats, { failures: 1, sessions: 5 })
+  await dial(t, Push, pull).send(Buffer.alloc(3 * MiB))
+  t.equal((await pull.receive())[0].length, 3 * MiB)
+  t.match(pull.stats, { failures: 0, sessions: 6 })
 })
+
+t.test(
+  "past maxUnfinishedSize, a message that has stalled gives way to one that moves",
+  async (t) => {
+    const limit = 100_000
+    const pull = await serve(t, Pull, { link: { maxUnfinishedSize: limit, maxFrameSize: 1024 } })
+    const refusal = nextFailure(pull)
+    for (const size of [40_000, 30_000]) {
+      const send = await rawClient(t, pull, "PUSH")
+      send(Buffer.concat([Buffer.from([0x91, 0xc4, 0]), declaring(90_000), Buffer.alloc(size)]))
+      await pull.receive()
+    }
+    const push = dial(t, Push, pull)
+    await push.send(Buffer.alloc(60_000))
+    t.equal((await pull.receive())[0].length, 60_000)
+    t.match((await refusal).error, { message: /100000.*maxUnfinishedSize/ })
+    t.match(pull.stats, { failures: 1, sessions: 2 })
+    t.match(push.stats, { failures: 0, handshakes: 1 })
+  },
+)
 
 t.test("senders that pass maxUnfinishedSize together all get through in turn", async (t) => {
   const pull = await serve(t, Pull, { link: { maxUnfinishedSize: 3 * MiB, maxFrameSize: 4096 } })

@@ -1,7 +1,7 @@
 const t = require("tap")
 const { Session } = require("../../dist/session/session.js")
 const pki = require("../support/pki.js")
-const { Cable, Clock, End } = require("../support/switchboards.js")
+const { Cable, Clock, End } = require("../support/dispatchers.js")
 const { hex, section } = require("./document.js")
 const { fieldsOf } = require("./scripted-peer.js")
 
@@ -24,7 +24,7 @@ function recorded(t) {
   const clock = new Clock()
   const client = new End(clock, { tls: pki.client, settings: { socketType: "REQ" } })
   const server = new End(clock, { tls: pki.server, settings: { socketType: "REP" } })
-  server.board.acceptor.tag = TAG
+  server.dispatcher.acceptor.tag = TAG
   server.admit = (link) => void link.token.set(SERVER_TOKEN)
 
   const { encrypt } = Session.prototype
@@ -50,7 +50,7 @@ function recorded(t) {
   clock.run(100, () => server.link?.inbox.length > 0)
   server.send(server.link, ["", "Got it!"])
   clock.run(100, () => link.inbox.length > 0)
-  client.board.close(new Error("closed"))
+  client.dispatcher.close(new Error("closed"))
   clock.run(100)
   return frames
 }

@@ -233,9 +233,9 @@ t.test("a frame that comes by another path leaves its session be", async (t) => 
 t.test("a server that connects announces the tag of its hellos, also after a break", async (t) => {
   const stand = new Stand("server")
   const announced = () => stand.out.filter(({ kind }) => kind === "announce")
-  stand.end.board.connect(stand.route)
+  stand.end.dispatcher.connect(stand.route)
   t.equal(announced().length, 1)
-  stand.end.board.handleDown(stand.route, false)
+  stand.end.dispatcher.handleDown(stand.route, false)
   stand.settle(1000)
   const [first, second] = announced()
   t.strictSame([first.envelope, second.frame], [[], first.frame])

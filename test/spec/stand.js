@@ -2,7 +2,7 @@
 const { Credentials } = require("../../dist/credentials/credentials.js")
 const { Route } = require("../../dist/link/route.js")
 const pki = require("../support/pki.js")
-const { Clock, End } = require("../support/switchboards.js")
+const { Clock, End } = require("../support/dispatchers.js")
 const { ScriptedPeer, fieldsOf, hello } = require("./scripted-peer.js")
 
 const NAMES = ["self", "alice", "bob"]
@@ -30,7 +30,7 @@ class Stand {
       this.link = link
       if (token) link.token.set(token)
     }
-    if (role === "client") adopt(this.end.board.connect(this.route))
+    if (role === "client") adopt(this.end.dispatcher.connect(this.route))
     else this.end.admit = adopt
   }
 
@@ -46,14 +46,14 @@ class Stand {
   /** Gives the end a frame, and returns what it sends at once. No peer has seen that yet. */
   inject(frame, envelope = [], route = this.route) {
     const before = this.out.length
-    this.end.board.handleFrame(route, envelope, frame)
+    this.end.dispatcher.handleFrame(route, envelope, frame)
     return this.out.slice(before)
   }
 
   /** A new session, with its handshake done. */
   open(identity = "alice", envelope = []) {
     const transmit = (frame) => this.inject(frame, envelope)
-    const { dialer } = this.route
+    const dialer = this.end.dispatcher.dialerOn(this.route)
     dialer?.open()
     const id = dialer && Buffer.from(dialer.session.id, "latin1").toString("hex")
     const role = dialer ? "server" : "client"
@@ -90,7 +90,7 @@ class Stand {
   }
 
   #sessionOf(id) {
-    return this.end.board.tables.sessions.get(Buffer.from(id, "hex").toString("latin1"))
+    return this.end.dispatcher.registry.sessions.get(Buffer.from(id, "hex").toString("latin1"))
   }
 }
 

@@ -1,7 +1,7 @@
 const { randomUUID } = require("node:crypto")
 const t = require("tap")
 const zeromq = require("zeromq")
-const { Carrier } = require("../../dist/carrier/carrier.js")
+const { FrameSocket } = require("../../dist/carrier/libzmq/frame-socket.js")
 const { HEADER_SIZE, readHeader, writeHeader } = require("../../dist/codec/frame.js")
 const { FramedSession } = require("../../dist/session/framed.js")
 const { cutAt, decode } = require("../support/decode.js")
@@ -13,7 +13,7 @@ const toHex = (buffer) => buffer.toString("hex")
 
 t.test("envelope.json", async (t) => {
   let report
-  const carrier = new Carrier({
+  const carrier = new FrameSocket({
     handleFrame: (_, hops, frame) => report({ hops: hops.map(toHex), frame: toHex(frame) }),
     handleJunk: () => report("rejected"),
     handleDown: () => report("rejected"),
@@ -44,7 +44,7 @@ t.test("frame.json", async (t) => {
       const stand = new Stand("server")
       const answers = stand.inject(frame)
       const named = stand.end.failures.map(({ code }) => /_(BAD_FRAME|PLAIN_PEER)$/.test(code))
-      const sessions = stand.end.board.tables.sessions.size
+      const sessions = stand.end.dispatcher.registry.sessions.size
       t.strictSame(
         { answers, named, sessions },
         { answers: [], named: [true], sessions: 0 },

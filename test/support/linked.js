@@ -1,6 +1,6 @@
 // A client and a server in memory, for tests of one rule of the link at a time.
 const pki = require("./pki.js")
-const { Cable, Clock, End, Hop } = require("./switchboards.js")
+const { Cable, Clock, End, Hop } = require("./dispatchers.js")
 
 /** Not yet connected. `client` and `server` are options of an `End`. */
 function arrange({ client: near, server: far, link, behindHop } = {}) {

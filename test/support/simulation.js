@@ -6,7 +6,7 @@ const { unpackMessage } = require("../../dist/codec/message.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
 const { Mischief, seeded } = require("./mischief.js")
 const pki = require("./pki.js")
-const { Cable, Clock, End, Hop } = require("./switchboards.js")
+const { Cable, Clock, End, Hop } = require("./dispatchers.js")
 
 const psk = { identity: "simulation", key: require("node:crypto").randomBytes(32) }
 const CREDENTIALS = [
@@ -102,7 +102,7 @@ class Witness extends End {
   die() {
     super.die()
     // What stood in its queue had arrived.
-    for (const link of this.links) link.session = undefined
+    for (const link of this.links) link.suspend()
     this.readUpTo(Infinity)
     for (const message of this.run.open) {
       if (message.sender === this) this.run.settle(message, "orphaned")
@@ -171,12 +171,12 @@ class Run {
 
     // Long enough for every peer that no longer exists to be forgotten.
     clock.run(SETTLES_WITHIN / (this.harsh ? 3 : 2))
-    const { links, sessions } = this.server.board.tables
+    const { links, sessions } = this.server.dispatcher.registry
     assert.equal(links.size, this.cables.length, "the server has one link for each client")
     assert.equal(sessions.size, this.cables.length, "the server has one session for each client")
 
     const before = this.messages.length
-    for (const { client, route } of this.cables) this.#offer(client, route.dialer.link, 10)
+    for (const { client, link } of this.cables) this.#offer(client, link, 10)
     for (const link of links) this.#offer(this.server, link, 10)
     assert.ok(
       clock.run(1000, () => this.open.size === 0),
@@ -228,7 +228,7 @@ class Run {
     cable.latency = this.latency
     cable.meddle = (frame, pass, to) => {
       assert.ok(cable.travelling[to] < BROKER_QUEUE, "a broker's queue would overflow")
-      assert.ok(client.board.tables.sessions.size <= 1, "a client has two sessions")
+      assert.ok(client.dispatcher.registry.sessions.size <= 1, "a client has two sessions")
       this.mischief.meddle(cable, frame, pass, to)
     }
     cable.connect()
@@ -244,11 +244,11 @@ class Run {
 
   #burst() {
     const { random, server } = this
-    const { client, route } = random.pick(this.cables)
+    const cable = random.pick(this.cables)
     const [end, link] =
       random() < 0.5
-        ? [client, route.dialer.link]
-        : [server, random.pick([...server.board.tables.links])]
+        ? [cable.client, cable.link]
+        : [server, random.pick([...server.dispatcher.registry.links])]
     if (link === undefined) return
     const [count, largest] =
       random() < 0.04
@@ -273,7 +273,7 @@ class Run {
       stall: () => (random.pick(this.ends).stalledUntil = clock.now + random.below(this.duration)),
       restartHop: () => {
         for (const cable of cables) cable.cut()
-        if (this.hop) this.server.board.handleDown(this.hop.route, false)
+        if (this.hop) this.server.dispatcher.handleDown(this.hop.route, false)
       },
     }
     const deaths = {

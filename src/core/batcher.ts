@@ -1,0 +1,86 @@
+// Decides when links are flushed.
+//
+// Sending a frame costs several times more than packing and encrypting a small message, so
+// messages that follow each other closely share a frame. Any other leaves inside `send`, because
+// the caller may block the event loop next. Times are in milliseconds.
+
+import type { PeerLink } from "../link/link"
+import type { Clock, Scheduler } from "./environment"
+
+const BURST_GAP = 0.02
+/** The first messages of a burst leave at once too: "send a header, send the body, block". */
+const UNBATCHED = 3
+/** A pause in a stream this long is garbage collection or the scheduler more often than not. */
+const LONG_BURST = 64
+/** For each link that waits, since each costs a frame. */
+const BATCH_SIZE = 256 * 1024
+const BATCH_AGE = 2
+const QUICK_COPY = 8 * 1024
+
+export class Batcher {
+  /** The links that wait. Most of the time it is one, which is spared the cost of the set. */
+  private first?: PeerLink
+  private readonly others = new Set<PeerLink>()
+  private scheduled = false
+  private burst = 0
+  private size = 0
+  private latestSize = 0
+  private lastSend = 0
+  private lastFlush = 0
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly scheduler: Scheduler,
+  ) {}
+
+  /** The link is flushed when the current run of callbacks and promises ends, at the latest. */
+  add(link: PeerLink, size: number): void {
+    this.size += this.latestSize = size
+    if (link === this.first) return
+    if (this.first) this.others.add(link)
+    else this.first = link
+    if (this.scheduled) return
+    this.scheduled = true
+    void Promise.resolve().then().then(this.look)
+  }
+
+  /** Called at the end of each `send`, with the time at which it began. */
+  sent(began: number): void {
+    if (began - this.lastSend > BURST_GAP) this.burst = this.burst < LONG_BURST ? 0 : UNBATCHED - 1
+    const links = this.first ? 1 + this.others.size : 0
+    const full = this.size >= BATCH_SIZE * links || began - this.lastFlush > BATCH_AGE * links
+    if (++this.burst <= UNBATCHED || full) {
+      this.flush()
+      this.resume()
+    } else {
+      // Our own work must not count as a pause of the caller's, but the clock costs time too.
+      this.lastSend = links > 1 || this.latestSize > QUICK_COPY ? this.clock.precise() : began
+    }
+  }
+
+  /** We kept the caller waiting, so the time since its last send was no pause of its own. */
+  resume(): void {
+    this.lastSend = this.lastFlush = this.clock.precise()
+  }
+
+  flush(): void {
+    const { first, others } = this
+    this.first = undefined
+    this.size = 0
+    first?.flush()
+    if (others.size === 0) return
+    for (const link of others) link.flush()
+    others.clear()
+  }
+
+  /** By now a quick answer has taken everything along, which spares asking for the end of the turn. */
+  private readonly look = (): void => {
+    if (this.first) this.scheduler.endOfTurn(this.tick)
+    else this.scheduled = false
+  }
+
+  private readonly tick = (): void => {
+    this.scheduled = false
+    this.flush()
+  }
+}

@@ -1,0 +1,41 @@
+// What the core asks of a carrier: to move frames over connections, knowing no key. A frame may be
+// lost on the way, which the session notices.
+
+import type { CodedError } from "../errors"
+import type { Wire } from "../link/route"
+
+export type Connection = Wire
+
+/** `"absent"`: nothing listens. `"unclear"`: it could be a carrier. An error names what it is. */
+export type Finding = "absent" | "unclear" | CodedError
+
+export interface CarrierListener {
+  /** A connection that came to us is first heard of here. */
+  handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void
+  /** A message came that has no place for a frame. */
+  handleJunk(connection: Connection): void
+  /** The connection broke. If `dead`, it is made again only by `redial`. */
+  handleDown(connection: Connection, dead: boolean): void
+  /** The connection may have closed without notice. The next frame sent over it will tell. */
+  handleUnsure(connection: Connection): void
+}
+
+export interface Carrier {
+  /** The `linger` that a new socket starts with. */
+  readonly initialLinger: number
+  /** Returns the endpoint, with the real port in place of a wildcard. */
+  bind(address: string): string
+  unbind(address: string): void
+  connect(address: string): Connection
+  disconnect(connection: Connection): void
+  /** Looks at what listens where a connection of ours gets no answer. It may never report. */
+  inspect(connection: Connection, report: (finding: Finding) => void): void
+  /**
+   * Finds out whether a silent connection of ours is of no more use or its peer only busy, and in
+   * the first case reports it as down and dead. `interval` is how long an answer may take.
+   */
+  test(connection: Connection, interval: number): void
+  /** Whether the carrier keeps the process alive. */
+  keepAlive(on: boolean): void
+  close(): void
+}

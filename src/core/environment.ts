@@ -1,0 +1,68 @@
+// All that a socket's core is handed from outside. It opens no connection, reads no clock and sets
+// no timer of its own, so the real world and a simulation can both stand here.
+
+import type { Credentials } from "../credentials/credentials"
+import type { Peer, Role } from "../credentials/options"
+import type { CodedError, Warning } from "../errors"
+import type { FailureKind } from "../link/failure"
+import type { Carrier, CarrierListener } from "./carrier"
+
+/** Both in milliseconds that only go forward. */
+export interface Clock {
+  /** For judging peers. It all but stops while our own event loop is blocked. */
+  now(): number
+  /** For measuring our own work. */
+  precise(): number
+}
+
+export type Cancel = () => void
+
+export interface Scheduler {
+  /** Calls `action` after `delay`, once input that has arrived by then was handled. */
+  after(delay: number, action: () => void, keepsAlive?: boolean): Cancel
+  /** Calls it in the next turn of the event loop, so after any input that waits. */
+  nextTurn(action: () => void): Cancel
+  /** Calls it when all promises that can go on have done so, and before any input or timer. */
+  endOfTurn(action: () => void): void
+}
+
+export interface CredentialsSource {
+  /** Throws if there are none. */
+  readonly current: Credentials
+  /** The role of a new endpoint. Throws if the credentials do not suffice for it. */
+  assume(usual: Role, servername?: string): Role
+  warnOnce(warnings: Iterable<Warning>): void
+  close(): void
+}
+
+/** Why a handshake failed. `status` and `errno` are for programs written against zeromq's events. */
+export type HandshakeError = CodedError & { status: 300 | 400 | 500; errno: number }
+
+type HandshakeFailure = {
+  [K in FailureKind]: { type: `handshake:error:${K}`; address: string; error: HandshakeError }
+}[FailureKind]
+
+export type CoreEvent =
+  | { type: "handshake"; address: string; peer: Peer }
+  | HandshakeFailure
+  | { type: "lost"; address: string; messages: Buffer[][]; reason: CodedError; peer?: Peer }
+  | { type: "peer:gone"; address: string; peer: Peer; reason: CodedError }
+
+/** The way to the application, besides the results of its calls. It must not call back at once. */
+export interface Reporter {
+  /** Whether an event could reach anyone, and so is worth making. */
+  readonly isObserved: boolean
+  /** Returns whether anyone will see it. */
+  emit(event: CoreEvent): boolean
+  warn(warning: Warning): void
+}
+
+export interface Environment {
+  readonly clock: Clock
+  readonly scheduler: Scheduler
+  readonly credentials: CredentialsSource
+  readonly reporter: Reporter
+  /** From 0 to 1, for jitter. */
+  random(): number
+  openCarrier(listener: CarrierListener): Carrier
+}

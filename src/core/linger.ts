@@ -1,0 +1,75 @@
+// `linger`: before a socket closes, an endpoint is dropped or the process ends, what was sent gets
+// time to be acknowledged.
+
+import type { PeerLink } from "../link/link"
+import type { Cancel, Scheduler } from "./environment"
+import type { KeepAlive } from "./keep-alive"
+import { soon } from "./timing"
+
+export interface Wait {
+  /** Which links it concerns. Absent for the whole socket. */
+  covers?(link: PeerLink): boolean
+  finish(): void
+}
+
+/** What is still to be delivered. */
+export interface Backlog {
+  /** The links that hold unacknowledged messages. */
+  busy(): Iterable<PeerLink>
+  /** Messages wait for another peer, and there is one that may come to have room. */
+  awaitsRoom(): boolean
+}
+
+export class Linger {
+  private readonly waits = new Map<Wait, Cancel | undefined>()
+  private scheduled = false
+
+  constructor(
+    private readonly backlog: Backlog,
+    private readonly scheduler: Scheduler,
+    private readonly keepAlive: KeepAlive,
+  ) {}
+
+  /** `time` is as the option has it, where -1 means no limit. */
+  start(time: number, wait: Wait): void {
+    const cancel = time > 0 ? this.scheduler.after(time, () => this.end(wait)) : undefined
+    this.waits.set(wait, cancel)
+    this.keepAlive.hold()
+    if (time === 0) this.end(wait)
+    else this.check()
+  }
+
+  /** Something happened to a link. It is looked at later, outside the link layer's own work. */
+  handleChange(): void {
+    if (this.waits.size === 0 || this.scheduled) return
+    this.scheduled = true
+    soon(() => {
+      this.scheduled = false
+      this.check()
+    })
+  }
+
+  clear(): void {
+    for (const cancel of this.waits.values()) cancel?.()
+    this.waits.clear()
+  }
+
+  private check(): void {
+    for (const wait of this.waits.keys()) if (!this.hasHope(wait)) this.end(wait)
+  }
+
+  /** A peer that has refused us is not waited for: with a `linger` of -1 that would never end. */
+  private hasHope(wait: Wait): boolean {
+    for (const link of this.backlog.busy()) {
+      if ((wait.covers?.(link) ?? true) && !link.refusal) return true
+    }
+    return !wait.covers && this.backlog.awaitsRoom()
+  }
+
+  private end(wait: Wait): void {
+    this.waits.get(wait)?.()
+    if (!this.waits.delete(wait)) return
+    this.keepAlive.release()
+    wait.finish()
+  }
+}

@@ -1,0 +1,99 @@
+// `receive()` and its kin: one may wait at a time.
+
+import { errnoError } from "../errors"
+import type { Behaviour } from "../patterns/behaviour"
+import type { Pattern } from "../patterns/pattern"
+import type { Cancel, Clock, Scheduler } from "./environment"
+import type { KeepAlive } from "./keep-alive"
+import type { Reports } from "./reports"
+import { afterTimeout, TimeSlice } from "./timing"
+
+/** What the calls of both directions need. */
+export interface CallContext {
+  readonly behaviour: Behaviour
+  readonly clock: Clock
+  readonly scheduler: Scheduler
+  readonly keepAlive: KeepAlive
+  readonly reports: Pick<Reports, "explain">
+}
+
+export class ReceiveCalls {
+  private readonly slice: TimeSlice
+  private finish?: () => void
+  private cancel?: Cancel
+  private closed = false
+
+  /** `onTaken` is called after each message, which may have made it a send's turn. */
+  constructor(
+    private readonly pattern: Pick<Pattern, "readable" | "receive">,
+    private readonly context: CallContext,
+    private readonly onTaken: () => void,
+  ) {
+    this.slice = new TimeSlice(context.clock, context.scheduler)
+  }
+
+  get waiting(): boolean {
+    return this.finish !== undefined
+  }
+
+  /** `shape` makes the result from the parts. `atClose` gives one if the socket closes first. */
+  receive<T>(shape: (parts: Buffer[]) => T, atClose?: T): Promise<T> {
+    const atOnce = this.finish === undefined && this.pattern.readable()
+    if (atOnce && !this.slice.isOver()) return Promise.resolve(this.take(shape))
+    return this.wait(shape, atClose, atOnce)
+  }
+
+  /** A message may have become readable. */
+  wake(): void {
+    if (this.finish !== undefined && this.pattern.readable()) this.settle()
+  }
+
+  close(): void {
+    this.closed = true
+    this.settle()
+  }
+
+  /** Apart from `receive`, so that its closures are not allocated for every message. */
+  private wait<T>(
+    shape: (parts: Buffer[]) => T,
+    atClose: T | undefined,
+    brief: boolean,
+  ): Promise<T> {
+    const { behaviour, scheduler, keepAlive, reports } = this.context
+    if (this.finish !== undefined) {
+      throw errnoError(
+        "EBUSY",
+        "Socket is busy reading; only one receive operation may be in progress at any time",
+      )
+    }
+    if (brief) this.slice.startNext(() => this.wake())
+    keepAlive.hold()
+    this.cancel = afterTimeout(scheduler, behaviour.receiveTimeout, () => this.settle())
+    return new Promise((resolve, reject) => {
+      this.finish = () => {
+        try {
+          resolve(this.take(shape))
+        } catch (error) {
+          if (this.closed && atClose !== undefined) resolve(atClose)
+          else reject(reports.explain(error))
+        }
+      }
+    })
+  }
+
+  /** Ends the wait with a message, or else with the error that fits. */
+  private settle(): void {
+    const { finish } = this
+    if (finish === undefined) return
+    this.finish = undefined
+    this.cancel?.()
+    this.context.keepAlive.release()
+    finish()
+  }
+
+  private take<T>(shape: (parts: Buffer[]) => T): T {
+    const result = shape(this.pattern.receive())
+    this.onTaken()
+    return result
+  }
+}

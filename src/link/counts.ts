@@ -1,0 +1,31 @@
+/** Counts since the socket was made. Bytes are those of frames. */
+export interface Counts {
+  messagesSent: number
+  messagesReceived: number
+  bytesSent: number
+  bytesReceived: number
+  /** Sessions that reached a verified peer, and the failures that were reported. */
+  handshakes: number
+  failures: number
+  /** Links that went on in a new session, and the messages that they sent again. */
+  resumes: number
+  resends: number
+  /** Messages that the pattern dropped, and messages reported as `lost`. */
+  drops: number
+  lost: number
+}
+
+export function zeroCounts(): Counts {
+  return {
+    messagesSent: 0,
+    messagesReceived: 0,
+    bytesSent: 0,
+    bytesReceived: 0,
+    handshakes: 0,
+    failures: 0,
+    resumes: 0,
+    resends: 0,
+    drops: 0,
+    lost: 0,
+  }
+}

@@ -1,0 +1,278 @@
+// The link layer's one entrance. Frames, broken connections and the time go in; the `Host` and the
+// routes' wires get what comes of them.
+
+import { randomBytes } from "node:crypto"
+import {
+  bareFrame,
+  FrameKind,
+  type Header,
+  readHeader,
+  ResetCause,
+  SESSION_ID_SIZE,
+} from "../codec/frame"
+import { type CodedError, codedError } from "../errors"
+import { recheck } from "../session/session"
+import { Acceptor } from "./acceptor"
+import { Dialer } from "./dialer"
+import { failure } from "./failure"
+import type { Host } from "./host"
+import type { Link, PeerLink } from "./link"
+import { authorize } from "./peer"
+import { Registry } from "./registry"
+import type { Route } from "./route"
+
+interface Announcement {
+  readonly frame: Buffer
+  dueAt: number
+  redialDue: boolean
+  /** How many in a row went out while the route had links, and none of them was well. */
+  unanswered: number
+}
+
+export class Dispatcher {
+  private readonly registry: Registry
+  private readonly acceptor: Acceptor
+  private readonly dialers = new Set<Dialer>()
+  private readonly dialerByRoute = new Map<Route, Dialer>()
+  /** The dialers of servers that came to us, by the id that each announced. */
+  private readonly announced = new Map<string, Dialer>()
+  /** The routes on which we connected as a server. */
+  private readonly announcements = new Map<Route, Announcement>()
+
+  constructor(private readonly host: Host) {
+    this.registry = new Registry(host)
+    this.acceptor = new Acceptor(host, this.registry)
+  }
+
+  /** The links that have a peer, present or away. */
+  get links(): ReadonlySet<PeerLink> {
+    return this.registry.links
+  }
+
+  get sessionCount(): number {
+    return this.registry.sessions.size
+  }
+
+  get findsNobody(): boolean {
+    return [...this.dialers].some((dialer) => dialer.absent)
+  }
+
+  linksOn(route: Route): ReadonlySet<PeerLink> {
+    return this.registry.linksOn(route)
+  }
+
+  /** If we are the client there. */
+  dialerOn(route: Route): Dialer | undefined {
+    return this.dialerByRoute.get(route)
+  }
+
+  /** Whether every peer on the route is away or does not answer. */
+  isDeserted(route: Route): boolean {
+    for (const link of this.linksOn(route)) if (!link.doubtful) return false
+    return true
+  }
+
+  /** No new peer may join, except at an endpoint where messages wait for one. */
+  refuseNewPeers(): void {
+    this.registry.closing = true
+  }
+
+  /** Starts on a route that we connected. As a client, returns the link where messages can wait. */
+  connect(route: Route): PeerLink | undefined {
+    if (route.role === "client") {
+      const dialer = this.addDialer(route)
+      dialer.open()
+      return dialer.link
+    }
+    const id = randomBytes(SESSION_ID_SIZE)
+    id.writeUInt32BE(this.acceptor.tag)
+    const frame = bareFrame(FrameKind.announce, id.toString("latin1"))
+    this.announcements.set(route, { frame, dueAt: 0, redialDue: false, unanswered: 0 })
+    this.announce(route)
+    return undefined
+  }
+
+  /** Ends all that runs on a route that we no longer want. */
+  disconnect(route: Route, reason: CodedError): void {
+    const dialer = this.dialerOn(route)
+    this.announcements.delete(route)
+    dialer?.stop(reason)
+    for (const link of [...this.linksOn(route)]) link.dismiss(reason)
+    dialer?.link.dismiss(reason)
+    for (const session of this.registry.sessionsOn(route)) session.end({})
+  }
+
+  handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
+    this.host.counts.bytesReceived += frame.length
+    const header = readHeader(frame)
+    if (header instanceof Error) return this.handleJunk(route, header)
+    if (header.kind === FrameKind.announce) return this.handleAnnounce(route, header)
+
+    let session = this.registry.sessions.get(header.session)
+    if (header.kind === FrameKind.open && route.role === "client") {
+      return this.handleJunk(route, sameRole("client"))
+    }
+    if (session === undefined && header.kind === FrameKind.open) {
+      session = this.acceptor.accept(route, envelope, header.session)
+    }
+    // Answers go the way the first frame came. After a hop restarts, that way is no more.
+    if (session?.cameBy(route, envelope)) {
+      session.handleFrame(header, frame)
+      if (!session.ended) this.registry.unfinished.book(session)
+    } else if (header.kind !== FrameKind.reset) {
+      route.wire.send(envelope, bareFrame(FrameKind.reset, header.session, ResetCause.unknown))
+    }
+  }
+
+  /** Something came that is not a frame. Only a client knows which session that spoils. */
+  handleJunk(route: Route, cause: CodedError): void {
+    const error = failure("protocol", cause)
+    const session = this.dialerOn(route)?.session
+    if (session) session.end({ error })
+    else this.host.failed(error, route.wire.address)
+  }
+
+  /** The connection broke. If `dead`, ZeroMQ will not make it again unless we redial. */
+  handleDown(route: Route, dead: boolean): void {
+    const dialer = this.dialerOn(route)
+    if (dialer && !route.wire.dialled) this.reroute(dialer, undefined)
+    else if (dead) dialer?.abandonConnection()
+    for (const session of this.registry.sessionsOn(route)) session.end({ byPeer: true })
+    for (const link of this.registry.linksOn(route)) link.startWaiting()
+    if (dialer && !dialer.route && dialer.link.state === "new") dialer.stop()
+
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined) return
+    announcement.redialDue ||= dead
+    announcement.dueAt = this.host.now() + Math.max(10, this.host.settings.reconnectInterval)
+    this.host.wakeAt(announcement.dueAt)
+  }
+
+  /** Does what is due, and returns when there is more to do. */
+  handleTime(): number {
+    const now = this.host.now()
+    const { sessions, links } = this.registry
+    let next = Infinity
+    for (const session of sessions.values()) {
+      if (now >= session.deadline) session.handleTime(now)
+      if (!session.ended) next = Math.min(next, session.deadline)
+    }
+    for (const link of links) {
+      if (now >= link.forgetAt) link.dismiss(this.overdue(link))
+      else next = Math.min(next, link.forgetAt)
+    }
+    for (const dialer of this.dialers) {
+      if (now >= dialer.retryAt) dialer.open()
+      next = Math.min(next, dialer.retryAt)
+    }
+    for (const [route, announcement] of this.announcements) {
+      if (now >= announcement.dueAt) this.announce(route)
+      next = Math.min(next, announcement.dueAt)
+    }
+    return next
+  }
+
+  /**
+   * The host has new credentials. A peer that fails by them loses its session. It may hold a newer
+   * certificate than it showed, so its next handshake decides, and names the reason if it refuses.
+   */
+  async handleCredentials(): Promise<void> {
+    const { credentials } = this.host
+    const { sessions, links } = this.registry
+    for (const session of [...sessions.values()]) if (!session.link) session.end({})
+    for (const dialer of this.dialers) dialer.ticket = undefined
+    const judge = async (link: Link): Promise<void> => {
+      const { verified, route, peer } = link
+      if (!verified || !route || !peer) return
+      const error = recheck(credentials, verified, route) ?? (await authorize(credentials, peer))
+      // Later credentials, or a later session, have had a judgement of their own.
+      if (!error || credentials !== this.host.credentials || verified !== link.verified) return
+      link.session?.end({})
+      link.giveNotice()
+    }
+    await Promise.all([...links].map(judge))
+  }
+
+  close(reason: CodedError): void {
+    const { sessions, links } = this.registry
+    this.announcements.clear()
+    for (const dialer of [...this.dialers]) {
+      dialer.stop(reason)
+      dialer.link.dismiss(reason)
+    }
+    for (const link of [...links]) link.dismiss(reason)
+    for (const session of [...sessions.values()]) session.end({})
+  }
+
+  /** Repeated, because a relay or client that was restarted behind a hop has not heard it. */
+  private announce(route: Route): void {
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined) return
+    if (announcement.redialDue) route.wire.redial()
+    announcement.redialDue = false
+    route.wire.send([], announcement.frame)
+    announcement.dueAt = this.host.now() + this.host.settings.pingInterval
+    this.host.wakeAt(announcement.dueAt)
+    this.noticeAbsence(route, announcement)
+  }
+
+  /**
+   * Only we can make this connection anew, however long its clients have tried to resume. Behind a
+   * hop they may as well have died, so there the doubt is raised ever more rarely.
+   */
+  private noticeAbsence(route: Route, announcement: Announcement): void {
+    const [first] = this.linksOn(route)
+    const deserted = first !== undefined && this.isDeserted(route)
+    const count = (announcement.unanswered = deserted ? announcement.unanswered + 1 : 0)
+    if (count > 1 && (first.direct || Number.isInteger(Math.log2(count)))) route.onDoubt?.()
+  }
+
+  private handleAnnounce(route: Route, header: Header): void {
+    if (route.role === "server") return this.handleJunk(route, sameRole("server"))
+    if (this.dialerByRoute.has(route) || route.wire.dialled) return
+    let dialer = this.announced.get(header.session)
+    if (dialer === undefined) {
+      if (this.registry.closing || this.dialers.size >= this.host.settings.maxPeers) return
+      dialer = this.addDialer(route, header.session)
+    }
+    this.reroute(dialer, route)
+    dialer.session?.end({})
+    dialer.open()
+  }
+
+  private addDialer(route: Route, announced?: string): Dialer {
+    const dialer = new Dialer(this.host, this.registry, route, this.dropDialer, announced)
+    this.dialers.add(dialer)
+    this.dialerByRoute.set(route, dialer)
+    if (announced !== undefined) this.announced.set(announced, dialer)
+    return dialer
+  }
+
+  private readonly dropDialer = (dialer: Dialer): void => {
+    this.dialers.delete(dialer)
+    if (dialer.route) this.dialerByRoute.delete(dialer.route)
+    if (dialer.announced !== undefined) this.announced.delete(dialer.announced)
+  }
+
+  /** A server that came to us may come back over another connection. */
+  private reroute(dialer: Dialer, route: Route | undefined): void {
+    if (dialer.route) this.dialerByRoute.delete(dialer.route)
+    dialer.route = route
+    if (route) this.dialerByRoute.set(route, dialer)
+  }
+
+  private overdue(link: Link): CodedError {
+    const { resumeTimeout, idleTimeout } = this.host.settings
+    const message = link.direct
+      ? `the peer did not come back within ${resumeTimeout} ms (link.resumeTimeout)`
+      : `the peer was silent for ${idleTimeout} ms (link.idleTimeout)`
+    return codedError("ERR_ZMTLS_PEER_TIMEOUT", message)
+  }
+}
+
+function sameRole(role: string): CodedError {
+  return codedError(
+    "ERR_ZMTLS_SAME_ROLE",
+    `both ends act as the TLS ${role}: set tls.role so that one is the client and one the server`,
+  )
+}

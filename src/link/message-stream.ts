@@ -1,0 +1,195 @@
+// The messages of one link in both directions: their numbers, acknowledgements and credit. All of
+// that outlasts a session, apart from credit. `Link` adds who the peer is and whether it is there.
+
+import { type Control, packAckInto, packControl, protocolError } from "../codec/control"
+import { MessageRun } from "../codec/message"
+import type { FramedSession } from "../session/framed"
+import { CreditGiven } from "./credit"
+import { Inbox } from "./inbox"
+import { Outbox } from "./outbox"
+import type { Settings } from "./settings"
+
+/** Short messages gain nothing from larger frames, which fit the caches less well. */
+const FRAME_CONTENT = 512 * 1024
+
+const PING = Buffer.from(packControl({ type: "ping" }))
+
+/** Control items and short messages are joined here, so that they share one TLS record. */
+const joined = {
+  buffer: Buffer.allocUnsafeSlow(2048),
+  length: 0,
+  write(plain: Buffer, start: number, end: number): void {
+    const { buffer } = this
+    // `copy` makes a view each time, which costs more than this many bytes do.
+    if (end - start > 128) this.length += plain.copy(buffer, this.length, start, end)
+    else while (start < end) buffer[this.length++] = plain[start++]
+  },
+}
+
+export abstract class MessageStream {
+  readonly outbox = new Outbox()
+  readonly inbox = new Inbox()
+  /** Messages that have arrived since the link began. */
+  received = 0
+  /** The peer has said that it takes no more messages. It may still send some. */
+  peerIsClosing = false
+
+  private framed?: FramedSession
+  /** The highest `received` that the peer has been told. */
+  private told = 0
+  private receiving = true
+  private ackDue = false
+  private pingDue = false
+  private given: CreditGiven
+  private creditBytes = 0
+  private creditMessages = 0
+
+  constructor(private readonly settings: Settings) {
+    this.given = new CreditGiven(settings, this.inbox)
+  }
+
+  /** Whether a ping is still held up behind a long message. */
+  get pingWaits(): boolean {
+    return this.pingDue
+  }
+
+  /** Whether all that waits could leave now, and one message more. */
+  get hasSpareCredit(): boolean {
+    return (
+      this.framed?.hasRoom === true && this.outbox.isWithin(this.creditBytes, this.creditMessages)
+    )
+  }
+
+  /** Whether the outbox can be emptied without cutting a message short in the stream. */
+  get isBetweenMessages(): boolean {
+    return this.framed === undefined || this.outbox.unwritten === 0
+  }
+
+  handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void {
+    // Sent before the peer heard that we are closing. Unacknowledged, they remain its own.
+    if (!this.receiving) return
+    if (this.given.allows(last - start)) return this.queue(buffer, start, end, count)
+    // Those before the offender arrive, as they would if the stream had been cut between them.
+    const run = new MessageRun(buffer, start, end)
+    let allowed = 0
+    for (; this.given.allows(run.start - start); allowed++) run.shift()
+    if (allowed > 0) this.queue(buffer, start, run.start, allowed)
+    throw protocolError("it sent a message without credit")
+  }
+
+  handleControl(item: Control): void {
+    if (typeof item === "number") {
+      this.outbox.acknowledge(item)
+    } else if (item.type === "credit") {
+      this.peerIsClosing ||= item.closing === true
+      this.creditBytes = this.peerIsClosing ? 0 : item.bytes
+      this.creditMessages = item.messages ?? Infinity
+    } else if (item.type === "ping") {
+      this.ackDue = true
+    } else {
+      throw protocolError("it sent a second hello")
+    }
+  }
+
+  /** Takes the next message for the application. The inbox must not be empty. */
+  take(): Buffer[] {
+    const parts = this.inbox.shift()
+    if (this.inbox.length === 0) this.handleDrained()
+    if (this.given.isDue(this.received)) this.flush()
+    return parts
+  }
+
+  /** Acknowledges no later message, for good. The next `flush` tells the peer. */
+  stopReceiving(): void {
+    this.receiving = false
+    this.given.close()
+  }
+
+  /** As `stopReceiving`. Nobody will read the inbox, so what is unacknowledged there stays so. */
+  stopReading(): void {
+    this.stopReceiving()
+    this.received = Math.max(this.told, this.received - this.inbox.length)
+  }
+
+  ping(): void {
+    this.pingDue = true
+    this.flush()
+  }
+
+  /** Sends all that credit and the frames in flight allow. */
+  flush(): void {
+    const { outbox, framed } = this
+    if (framed === undefined) return
+    while (framed.hasRoom && framed.tls.state === "open") {
+      joined.length = 0
+      if (outbox.unwritten === 0) {
+        this.joinControls()
+        outbox.start(
+          this.creditBytes,
+          this.creditMessages,
+          Math.min(framed.capacity - joined.length, FRAME_CONTENT),
+        )
+      }
+      if (joined.length + outbox.unwritten + framed.tls.pending === 0) return
+      this.sendFrame(framed)
+    }
+  }
+
+  /** What a goodbye must follow, or `undefined` inside a message, where nothing can be said. */
+  lastWords(): Buffer | undefined {
+    if (this.outbox.unwritten > 0) return undefined
+    const ack = Buffer.alloc(9)
+    return ack.subarray(0, packAckInto(this.tell(), ack, 0))
+  }
+
+  /** The count to put in an acknowledgement or a hello. */
+  protected tell(): number {
+    return (this.told = this.received)
+  }
+
+  /** Goes on in a new session, whose peer has `peerHas` messages. Returns how many go again. */
+  protected resumeIn(framed: FramedSession, peerHas: number): number {
+    this.outbox.acknowledge(peerHas)
+    this.framed = framed
+    this.given = new CreditGiven(this.settings, this.inbox)
+    if (!this.receiving) this.given.close()
+    this.creditBytes = this.creditMessages = 0
+    this.ackDue = this.pingDue = false
+    return this.outbox.rewind()
+  }
+
+  protected suspend(): void {
+    this.framed = undefined
+  }
+
+  protected abstract handleArrival(count: number): void
+  protected abstract handleDrained(): void
+
+  private queue(buffer: Buffer, start: number, end: number, count: number): void {
+    this.inbox.push(buffer, start, end, count)
+    this.given.arrived += end - start
+    this.received += count
+    this.ackDue = true
+    this.handleArrival(count)
+  }
+
+  private joinControls(): void {
+    if (this.ackDue) joined.length = packAckInto(this.tell(), joined.buffer, 0)
+    if (this.given.isDue(this.received)) {
+      const credit = packControl(this.given.give(this.received))
+      joined.write(credit, 0, credit.length)
+    }
+    if (this.pingDue) joined.write(PING, 0, PING.length)
+    this.ackDue = this.pingDue = false
+  }
+
+  private sendFrame(framed: FramedSession): void {
+    const length = Math.min(this.outbox.unwritten, Math.max(0, framed.capacity - joined.length))
+    const short = joined.length + length <= joined.buffer.length
+    framed.begin(joined.length + length)
+    if (short) this.outbox.write(length, joined)
+    if (joined.length > 0) framed.write(joined.buffer, 0, joined.length)
+    if (!short) this.outbox.write(length, framed)
+    framed.finish()
+  }
+}

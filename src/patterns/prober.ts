@@ -1,0 +1,17 @@
+import { EMPTY } from "../codec/message"
+import type { PeerLink } from "../link/link"
+import type { Port } from "./pattern"
+
+/** Sends the empty message of `probeRouter`, once for each link and ahead of what it can. */
+export class Prober {
+  private readonly probed = new WeakSet<PeerLink>()
+
+  constructor(private readonly port: Port) {}
+
+  /** A link that follows a dead peer waits: its probe must not hold up `close`. */
+  offer(link: PeerLink): void {
+    if (!this.port.behaviour.probeRouter || link.doubtful || this.probed.has(link)) return
+    this.probed.add(link)
+    this.port.put(link, [EMPTY])
+  }
+}

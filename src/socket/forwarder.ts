@@ -1,0 +1,121 @@
+// One direction of a `Proxy`: takes messages from one socket and gives them to the other.
+
+import { setTimeout as sleep } from "node:timers/promises"
+import type * as zmq from "zeromq"
+import { clock } from "../carrier/clock"
+import { describeLoss } from "../core/reports"
+import type { SocketCore } from "../core/socket-core"
+import { type CodedError, isCodedError } from "../errors"
+import { PublisherPattern } from "../patterns/publisher"
+import { readSubscription } from "../patterns/subscription"
+import { emitWarning } from "./reporter"
+import { Socket } from "./socket"
+import { wiringOf } from "./wiring"
+
+export type AnySocket = Socket | zmq.Socket
+type Duplex = AnySocket & Partial<zmq.Readable & zmq.Writable>
+
+/** Conditions of one message, which must not stop the others. */
+const PER_MESSAGE = new Set(["EMSGSIZE", "EHOSTUNREACH", "EAGAIN"])
+const LONGEST_RETRY = 16
+
+export function coreOf(socket: AnySocket): SocketCore | undefined {
+  return socket instanceof Socket ? wiringOf(socket).core : undefined
+}
+
+export class Forwarder {
+  /** Counts the messages that it has done with. */
+  passed = 0
+  /**
+   * When it last gave a stock socket an acknowledged message that closing might cost. libzmq does
+   * not tell when one has left, and over ipc a reader that is behind drops what it has yet to read.
+   */
+  handedOverAt = -Infinity
+  /** draining: it passes on only what `from` has acknowledged. A stock socket acknowledges nothing. */
+  private state: "running" | "draining" | "ended" = "running"
+  private inHand?: Buffer[]
+  private receiving = false
+  private readonly source?: SocketCore
+  private readonly endsTls: boolean
+
+  /** `gate` gives a promise while the proxy is paused. */
+  constructor(
+    private readonly from: Duplex,
+    private readonly to: Duplex,
+    private readonly gate: () => Promise<void> | undefined,
+  ) {
+    this.source = coreOf(from)
+    this.endsTls = this.source !== undefined && coreOf(to) === undefined
+  }
+
+  /** Only a socket that can receive, or send, has the timeout. */
+  static connects(from: Duplex, to: Duplex): boolean {
+    return from.receiveTimeout !== undefined && to.sendTimeout !== undefined
+  }
+
+  /** Whether it holds nothing, and `from` nothing that it has acknowledged. */
+  get isDrained(): boolean {
+    const { source } = this
+    // The socket has let go of the message, and `run` is about to get it.
+    const underWay = this.receiving && source?.receives.waiting === false
+    return !this.inHand && !underWay && !(source && this.from.readable)
+  }
+
+  /** Resolves when it has drained, or a socket was closed. */
+  async run(): Promise<void> {
+    const { from, to } = this
+    const overIpc = this.endsTls && to.lastEndpoint?.startsWith("ipc://") === true
+    from.receiveTimeout = to.sendTimeout = -1
+    while (this.state === "running" || (this.state === "draining" && !this.isDrained)) {
+      try {
+        this.receiving = true
+        this.inHand = await from.receive?.()
+        this.receiving = false
+        const paused = this.gate()
+        if (paused) await paused
+        if (this.inHand) await this.pass(this.inHand)
+        if (overIpc || (this.endsTls && this.state !== "running")) this.handedOverAt = clock.now()
+      } catch (error) {
+        this.receiving = false
+        if (from.closed || to.closed) return
+        if (!isCodedError(error) || !PER_MESSAGE.has(error.code)) throw error
+        if (error.code === "EMSGSIZE") {
+          process.emitWarning(`a Proxy dropped a message: ${error.message}`, { code: error.code })
+        }
+      }
+      this.inHand = undefined
+      this.passed++
+    }
+  }
+
+  drain(): void {
+    if (this.state === "running") this.state = "draining"
+  }
+
+  /** Reports all that it has not passed on as lost. */
+  end(reason: CodedError): void {
+    const { source } = this
+    this.state = "ended"
+    let left = this.inHand ? [this.inHand] : []
+    while (source && !source.closed && source.pattern.readable())
+      left.push(source.pattern.receive())
+    // Subscriptions end with the proxy in any case.
+    if (source?.pattern instanceof PublisherPattern) left = left.filter((m) => !readSubscription(m))
+    if (left.length === 0) return
+    const reporting = source ?? coreOf(this.to)
+    if (reporting) reporting.reportLost(left, reason)
+    else emitWarning({ code: reason.code, message: describeLoss(left.length, reason) })
+  }
+
+  /** A send to a full peer fails at once with `noDrop` or `mandatory`, and nothing signals room. */
+  private async pass(parts: Buffer[]): Promise<void> {
+    for (let delay = 1; this.state !== "ended"; delay = Math.min(delay * 2, LONGEST_RETRY)) {
+      try {
+        return await this.to.send?.(parts)
+      } catch (error) {
+        if (!isCodedError(error) || error.code !== "EAGAIN") throw error
+      }
+      await sleep(delay)
+    }
+  }
+}

@@ -1,0 +1,61 @@
+// Takes a core's events to the socket's observers, and its warnings to the process. Both normally
+// arrive a tick later. A process that is exiting has no later tick, so then they are given at once.
+
+import { writeSync } from "node:fs"
+import type { CoreEvent, Reporter } from "../core/environment"
+import type { Warning } from "../errors"
+
+const WARNING_TYPE = "ZeromqTlsWarning"
+const STDERR = 2
+
+export interface EventSink {
+  push(event: CoreEvent): boolean
+  listensTo(type: CoreEvent["type"]): boolean
+  deliverNow(): void
+}
+
+export function emitWarning({ code, message }: Warning): void {
+  process.emitWarning(message, { type: WARNING_TYPE, code })
+}
+
+export class ProcessReporter implements Reporter {
+  readonly observers = new Set<EventSink>()
+  private readonly unprinted = new Set<Warning>()
+  private exiting = false
+
+  get isObserved(): boolean {
+    return this.observers.size > 0
+  }
+
+  emit(event: CoreEvent): boolean {
+    let heard = false
+    for (const observer of this.observers) {
+      const taken = observer.push(event)
+      heard ||= this.exiting ? observer.listensTo(event.type) : taken
+    }
+    return heard
+  }
+
+  warn(warning: Warning): void {
+    this.unprinted.add(warning)
+    if (this.exiting) return
+    emitWarning(warning)
+    process.nextTick(() => this.unprinted.delete(warning))
+  }
+
+  handleExit(): void {
+    this.exiting = true
+  }
+
+  reportNow(): void {
+    for (const { code, message } of this.unprinted) {
+      try {
+        writeSync(STDERR, `(node:${process.pid}) [${code}] ${WARNING_TYPE}: ${message}\n`)
+      } catch {
+        // With stderr closed there is nobody left to tell.
+      }
+    }
+    this.unprinted.clear()
+    for (const observer of this.observers) observer.deliverNow()
+  }
+}

@@ -33,10 +33,12 @@ const KEY_TYPES = {
 const AUTHORITY = "basicConstraints=critical,CA:TRUE\nkeyUsage=keyCertSign,cRLSign"
 const LOCAL = "subjectAltName=DNS:localhost,IP:127.0.0.1"
 
-/** Gives `{ cert, key }`, signed by `issuer` or by itself. */
-function certify(name, { issuer, extensions = LOCAL, keyType = "ec", days = 2, flags = [] } = {}) {
-  const key = String(openssl`genpkey -algorithm ${KEY_TYPES[keyType]}`)
-  const request = file(openssl`req -new -key ${file(key)} -subj ${`/CN=${name}`}`)
+/** Gives `{ cert, key }`, signed by `issuer` or by itself. A `name` with a slash in front is a whole subject. */
+function certify(name, options = {}) {
+  const { issuer, extensions = LOCAL, keyType = "ec", days = 2, flags = [] } = options
+  const key = options.key ?? String(openssl`genpkey -algorithm ${KEY_TYPES[keyType]}`)
+  const subject = name.startsWith("/") ? name : `/CN=${name}`
+  const request = file(openssl`req -new -key ${file(key)} -subj ${subject}`)
   const signer = issuer
     ? ["-CA", file(issuer.cert), "-CAkey", file(issuer.key)]
     : ["-signkey", file(key)]
@@ -46,13 +48,48 @@ function certify(name, { issuer, extensions = LOCAL, keyType = "ec", days = 2, f
 
 const createAuthority = (name, issuer) => certify(name, { issuer, extensions: AUTHORITY })
 
+/** `pair` with these authorities behind its certificate. */
+const chained = (pair, ...above) => ({
+  cert: [pair, ...above].map(({ cert }) => cert).join(""),
+  key: pair.key,
+})
+
 /** The revocation list of `issuer`, naming each `{ cert }` in `revoked`. */
-function revocationList(issuer, revoked, flags = []) {
-  const config = file(`[ca]\ndefault_ca=it\n[it]\ndatabase=${file("")}\nunique_subject=no\n`)
+function revocationList(issuer, revoked, flags = [], settings = "") {
+  const config = file(
+    `[ca]\ndefault_ca=it\n[it]\ndatabase=${file("")}\nunique_subject=no\n${settings}`,
+  )
   const signer = ["-config", config, "-cert", file(issuer.cert), "-keyfile", file(issuer.key)]
   for (const { cert } of revoked) openssl`ca ${signer} -md sha256 -revoke ${file(cert)}`
   return String(openssl`ca ${signer} -md sha256 -gencrl -crldays 2 ${flags}`)
 }
+
+const started = Date.now()
+const inHours = (hours) => new Date(started + hours * 3_600_000)
+
+/** Marks a list as a delta to the full list with the number 1. */
+const DELTA = "2.5.29.27=critical,ASN1:INTEGER:1"
+
+/** As `revocationList`, valid `from` and `until` so many hours from now. */
+function datedList(issuer, revoked, { from = -1, until = 24, number = "01", extension } = {}) {
+  const stamp = (hours) =>
+    inHours(hours)
+      .toISOString()
+      .replace(/[-:T]|\.\d+/g, "")
+  const flags = ["-crl_lastupdate", stamp(from), "-crl_nextupdate", stamp(until)]
+  const more = extension ? `crl_extensions=more\n[more]\n${extension}\n` : ""
+  return revocationList(issuer, revoked, flags, `crlnumber=${file(number)}\n${more}`)
+}
+
+/** A PKCS#7 bundle of the certificates in `pem`, and of one revocation list. */
+function pkcs7(pem, form, list) {
+  const lists = list ? ["-in", file(list)] : ["-nocrl"]
+  return openssl`crl2pkcs7 ${lists} -certfile ${file(pem)} -outform ${form}`
+}
+
+/** A PKCS#12 file without a key. */
+const trustStore = (pem, passphrase, flags = []) =>
+  openssl`pkcs12 -export -nokeys -in ${file(pem)} -passout ${`pass:${passphrase}`} ${flags}`
 
 function pkcs12({ cert, key }, passphrase, flags = []) {
   const secret = `file:${file(Buffer.concat([Buffer.from(passphrase), Buffer.from("\n")]))}`
@@ -65,4 +102,20 @@ function pinOfKey({ key }) {
   return `sha256/${createHash("sha256").update(der).digest("base64")}`
 }
 
-module.exports = { certify, createAuthority, file, openssl, pinOfKey, pkcs12, revocationList }
+module.exports = {
+  AUTHORITY,
+  certify,
+  chained,
+  createAuthority,
+  datedList,
+  DELTA,
+  file,
+  inHours,
+  LOCAL,
+  openssl,
+  pinOfKey,
+  pkcs12,
+  pkcs7,
+  revocationList,
+  trustStore,
+}

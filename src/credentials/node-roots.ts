@@ -43,12 +43,13 @@ const launch = readLaunch()
 const fromOpenSsl = usesOpenSslRoots(launch.flags)
 const extraFile = list ? [] : readIfPossible(launch.extraCaPath)
 const listedAtLoad = fromOpenSsl ? list?.("default") : undefined
+const listsExtraAtLoad = Boolean(process.env.NODE_EXTRA_CA_CERTS)
 
 /** Whether `listed` is what Node lists until `tls.setDefaultCACertificates` is called. */
 function isUntouched(listing: Listing, listed: readonly string[]): boolean {
   if (!fromOpenSsl) return listing("bundled").every((root, i) => root === listed[i])
-  const extra = listing("extra")
-  return listed === listedAtLoad && listed.every((root, i) => root === extra[i])
+  const extra = listed.length === 0 && !listsExtraAtLoad ? [] : listing("extra")
+  return listed === listedAtLoad && listed.join() === extra.join()
 }
 
 function describe(version: number, listed?: readonly string[]): NodeRoots {

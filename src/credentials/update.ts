@@ -1,7 +1,7 @@
 // What a call of `setTls` makes of the settings that were there before it.
 
 import { resolve } from "node:path"
-import { FILE_OPTIONS, isGiven, OPTION_NAMES, type TlsOptions } from "./options"
+import { type Contents, FILE_OPTIONS, isGiven, OPTION_NAMES, type TlsOptions } from "./options"
 
 type Name = keyof TlsOptions
 
@@ -73,12 +73,21 @@ export function update(before: Settings | undefined, given: TlsOptions): Setting
   }
 }
 
+const copyOf = (contents: Contents): Contents =>
+  typeof contents === "string" ? contents : Uint8Array.from(contents)
+
+/** A reload reads the half that was given directly again, and the caller may have wiped it. */
+function withCopies({ cert, key, ...rest }: TlsOptions): TlsOptions {
+  const copies = [cert ?? []].flat().map(copyOf)
+  return { ...rest, cert: copies.length > 1 ? copies : copies.at(0), key: key && copyOf(key) }
+}
+
 /** The form in which settings are kept, once they have proved usable. */
 export function forKeeping({ own, others }: Settings): Settings {
   // A key that no reload will read again is not held on to.
   const reloads = namesAny(own, ["certFile", "keyFile", "pfxFile"])
   return {
-    own: detach(reloads ? { ...own } : pick(own, ["passphrase"])),
+    own: detach(reloads ? withCopies(own) : pick(own, ["passphrase"])),
     others: detach({
       ...others,
       passphrase: isGiven(others, "ca") ? others.passphrase : undefined,

@@ -90,3 +90,12 @@ t.test("mistakes are named", async (t) => {
     t.throws(() => createCertificate(options), { message, code: /^ERR_/ })
   }
 })
+
+t.test("a URI becomes a name of that kind, and keeps its case", async (t) => {
+  const names = ["spiffe://example.test/DB", "urn:example:db", "db.internal"]
+  t.equal(
+    new X509Certificate(createCertificate({ names }).cert).subjectAltName,
+    "URI:spiffe://example.test/DB, URI:urn:example:db, DNS:db.internal",
+  )
+  t.throws(() => createCertificate({ names: ["tcp://db:5555"] }), { message: "nor a URI" })
+})

@@ -3,7 +3,7 @@
 import { X509Certificate } from "node:crypto"
 import { openPkcs12 } from "./encrypted"
 import { type Bundle, native, refusedStep } from "./native"
-import { type Block, selectBlocks, toPem } from "./pem"
+import { type Block, readBlocks, selectBlocks, toPem, UNMARKED } from "./pem"
 import { badCredentials, type Source } from "./source"
 
 const PKCS7 = "PKCS ?#?7( SIGNED DATA)?|CMS"
@@ -22,16 +22,53 @@ function problemWith({ label }: Block, wanted: string): string {
   return `holds a damaged ${held}: copy the file again`
 }
 
-/** The contents decide, not the label: Windows writes PKCS#7 under that of a certificate. */
-function open(source: Source, block: Block, wanted: string, orPkcs12 = false): Bundle {
+function bundleIn(der: Buffer): Bundle | undefined {
   try {
-    return native.readBundle(block.der)
+    return native.readBundle(der)
   } catch (error) {
     refusedStep(error)
+    return undefined
   }
-  const store = orPkcs12 ? openPkcs12(source, block.der, false) : undefined
-  if (store === undefined) throw badCredentials(source, problemWith(block, wanted))
-  return store
+}
+
+/** The contents decide, not the label: Windows writes PKCS#7 under that of a certificate. */
+function open(source: Source, block: Block, wanted: string, orPkcs12 = false): Bundle {
+  const bundle =
+    bundleIn(block.der) ?? (orPkcs12 ? openPkcs12(source, block.der, false) : undefined)
+  if (bundle === undefined) throw badCredentials(source, problemWith(block, wanted))
+  return bundle
+}
+
+/** Gives `undefined` if the block is no certificate, list or bundle. */
+function listsInBlock({ der }: Block): Buffer[] | undefined {
+  // Only OpenSSL can tell whether a last byte that looks like a line end belongs to the DER.
+  const lineEnd = /\r?\n$/.exec(der.subarray(-2).toString("latin1"))?.[0].length
+  return (bundleIn(der) ?? (lineEnd ? bundleIn(der.subarray(0, -lineEnd)) : undefined))?.lists
+}
+
+/**
+ * The lists that stand under none of these `labels`, or under no label at all. A certificate in such
+ * a place is not trusted, as in node:tls. What cannot be read might be a list, so it is refused.
+ */
+function strayLists(source: Source, labels: RegExp): Buffer[] {
+  return readBlocks(source).flatMap((block) => {
+    const { label } = block
+    if (label === undefined || labels.test(label) || label.endsWith("PRIVATE KEY")) return []
+    const lists = listsInBlock(block)
+    if (lists || (label !== UNMARKED && !/CRL|REVOCATION/.test(label))) return lists ?? []
+    throw badCredentials(
+      source,
+      "holds data that may be a damaged revocation list: remove it, or add the list as " +
+        "`openssl crl -inform DER -in FILE` prints it",
+    )
+  })
+}
+
+/** The lists anywhere in a source that holds this side's certificate or key. */
+export function listsBeside(source: Source, isKey: boolean): Buffer[] {
+  return readBlocks(source)
+    .filter(({ label }) => (label === undefined ? !isKey : !label.endsWith("PRIVATE KEY")))
+    .flatMap((block) => listsInBlock(block) ?? [])
 }
 
 export function parseCertificate(source: Source, data: Buffer | string): X509Certificate {
@@ -59,6 +96,7 @@ export function readLists(source: Source): Buffer[] {
   const lists = selectBlocks(source, LISTS, "a revocation list").flatMap(
     (block) => open(source, block, "revocation list").lists,
   )
+  lists.push(...strayLists(source, LISTS))
   if (lists.length > 0) return lists
   throw badCredentials(source, "should hold a revocation list, but holds none")
 }
@@ -70,13 +108,14 @@ export function readTrusted(source: Source): Bundle {
     if (block.label === "TRUSTED CERTIFICATE") {
       throw badCredentials(
         source,
-        "holds a TRUSTED CERTIFICATE: convert each with `openssl x509 -in FILE -out NEW.pem`",
+        "holds a TRUSTED CERTIFICATE: convert each with `openssl x509 -in FILE -out NEW.pem`. That " +
+          "drops its trust and reject marks and trusts it for every use, so leave out any that they restrict",
       )
     }
     return open(source, block, "certificate", true)
   })
   const certificates = bundles.flatMap((bundle) => bundle.certificates)
-  const lists = bundles.flatMap((bundle) => bundle.lists)
+  const lists = [...bundles.flatMap((bundle) => bundle.lists), ...strayLists(source, TRUST)]
   if (certificates.length + lists.length > 0) return { certificates, lists }
   throw badCredentials(source, "should hold a certificate, but holds none")
 }

@@ -31,7 +31,7 @@ export interface Material {
 }
 
 function readMaterial(options: TlsOptions): Material {
-  const identity = readIdentity(options)
+  const identity = readIdentity(options, (name) => readSources(options, name))
   return { identity, ca: readSources(options, "ca"), crl: readSources(options, "crl") }
 }
 

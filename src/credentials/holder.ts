@@ -8,7 +8,7 @@ import { codedError, ignoredOption, warn, type Warning } from "../errors"
 import { cautionsFor, lapseWarning, removedRestrictions } from "./cautions"
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
-import { type Identity, readIdentity } from "./identity"
+import { type Identity, readIdentity, type TrustSources } from "./identity"
 import { checkTlsOptions, type Role, type TlsOptions } from "./options"
 import { readSources, type Source } from "./source"
 import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
@@ -54,10 +54,10 @@ export class CredentialsHolder {
     const kept = namesTrust(given) ? undefined : this.credentials?.material
     try {
       const { own, others } = settings
-      const identity =
-        kept && !namesOwn(given) ? (this.waiting ?? kept.identity) : readIdentity(own)
-      const ca = kept?.ca ?? readSources(others, "ca")
-      const crl = kept?.crl ?? readSources(others, "crl")
+      const trusted = trustSources(others, kept)
+      const keepsOwn = kept && !namesOwn(given)
+      const identity = keepsOwn ? (this.waiting ?? kept.identity) : readIdentity(own, trusted)
+      const { ca, crl } = kept ?? { ca: trusted("ca"), crl: trusted("crl") }
       const next = this.prepare(others, { identity, ca, crl })
       this.settings = forKeeping(settings)
       this.warned.clear()
@@ -190,7 +190,7 @@ export class CredentialsHolder {
       return sameBytes(sources, material[name]) ? undefined : { [name]: sources }
     })
     readers.push(() => {
-      const identity = readIdentity(own)
+      const identity = readIdentity(own, trustSources(others, material))
       const same = !identity || sameChain(identity, this.waiting ?? material.identity)
       return same ? undefined : { identity }
     })
@@ -214,6 +214,12 @@ export class CredentialsHolder {
 
 function reloadFailed(message: string): Warning {
   return { code: "ZMTLS_RELOAD_FAILED", message }
+}
+
+/** Files as they are now. What was given directly comes from `kept`, as the caller may have wiped it. */
+function trustSources(options: TlsOptions, kept?: Material): TrustSources {
+  return (name) =>
+    kept && options[`${name}File`] === undefined ? kept[name] : readSources(options, name)
 }
 
 function sameBytes([a]: Source[], [b]: Source[]): boolean {

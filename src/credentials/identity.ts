@@ -2,7 +2,7 @@
 
 import type { KeyObject, X509Certificate } from "node:crypto"
 import { codedError, quote } from "../errors"
-import { parseCertificate, readCertificates } from "./bundle"
+import { listsBeside, parseCertificate, readCertificates, readLists, readTrusted } from "./bundle"
 import { openKey, openPkcs12, readKey } from "./encrypted"
 import type { TlsOptions } from "./options"
 import { readBlocks } from "./pem"
@@ -14,6 +14,9 @@ export interface Identity {
   /** The key's own certificate, then its issuers in order. */
   chain: X509Certificate[]
 }
+
+/** The sources that are given, or about to be, for the options that say whom to trust. */
+export type TrustSources = (name: "ca" | "crl") => Source[]
 
 const MIN_RSA_BITS = 2048
 const TLS_CURVES = ["prime256v1", "secp384r1", "secp521r1"]
@@ -58,7 +61,21 @@ function assemble(key: KeyObject, all: X509Certificate[], from: Source, keyFrom:
   return { key, chain: [...chain, ...rest.values()] }
 }
 
-function openPfx(source: Source): Identity {
+/** A list beside our own certificate revokes nobody, unless `ca` or `crl` has it too. */
+function checkApplied(source: Source, lists: Buffer[], trusted: TrustSources): void {
+  if (lists.length === 0) return
+  const applied = [
+    ...trusted("ca").flatMap((each) => readTrusted(each).lists),
+    ...trusted("crl").flatMap(readLists),
+  ]
+  if (lists.every((list) => applied.some((other) => other.equals(list)))) return
+  throw badCredentials(
+    source,
+    "holds a revocation list, which has no effect there: move it to tls.crl or tls.ca",
+  )
+}
+
+function openPfx(source: Source, trusted: TrustSources): Identity {
   const [{ der, label }] = readBlocks(source)
   if (label !== undefined && label !== "PKCS12") {
     throw badCredentials(source, "is PEM, not PKCS#12: use tls.cert and tls.key")
@@ -69,6 +86,7 @@ function openPfx(source: Source): Identity {
     if (!contents.key || contents.certificates.length === 0) {
       throw badCredentials(source, "must hold both a key and its certificate")
     }
+    checkApplied(source, contents.lists, trusted)
     const all = contents.certificates.map((der) => parseCertificate(source, der))
     return assemble(openKey(source, { der: contents.key }), all, source, source)
   } finally {
@@ -86,12 +104,15 @@ export function readPair(sources: Source[], keySource?: Source): Identity {
   return assemble(readKey(keySource), all, sources[0], keySource)
 }
 
-export function readIdentity(options: TlsOptions): Identity | undefined {
+export function readIdentity(options: TlsOptions, trusted: TrustSources): Identity | undefined {
   const [pfx] = readSources(options, "pfx")
   const certificates = readSources(options, "cert")
   const [key] = readSources(options, "key")
   try {
-    if (pfx) return openPfx(pfx)
+    if (pfx) return openPfx(pfx, trusted)
+    for (const source of key ? [...certificates, key] : certificates) {
+      checkApplied(source, listsBeside(source, source === key), trusted)
+    }
     if (certificates.length > 0) return readPair(certificates, key)
     if (!key) return undefined
     if (!readBlocks(key).some(({ label }) => label === "CERTIFICATE")) {

@@ -11,7 +11,13 @@ export interface Block {
   der: Buffer
 }
 
+/** The label of what looks like DER, or base64 of it, and stands between the blocks of a PEM file. */
+export const UNMARKED = "unmarked"
+
 const DER_SEQUENCE = 0x30
+/** How the identifier of an algorithm begins. Every certificate and list has one, and no text has. */
+// eslint-disable-next-line no-control-regex
+const ALGORITHM = /\x06[\x03-\x0b][*+`]/
 const REPLACEMENT_CHARACTER = Buffer.from("\ufffd")
 const JAVA_STORES = ["feedfeed", "cececece"]
 const BASE64 = /^[A-Za-z0-9+/]+={0,2}$/
@@ -47,8 +53,45 @@ function readBlock(source: Source, label: string, body: string): Block {
   return { label, encryption: header?.[1], der }
 }
 
+/** Each run of base64 lines that could be DER or PEM. A line that is short or padded ends it. */
+function base64Runs(text: string): string[] {
+  const runs: string[] = []
+  let width = 0
+  for (const word of text.split(/[^A-Za-z0-9+/=]+|(?<==)(?!=)/)) {
+    if (width > 0) runs[runs.length - 1] += word
+    else if (word.length >= 32 && /^(M[A-I]|LS0tLS1C)/.test(word)) {
+      runs.push(word)
+      width = word.length
+    }
+    if (word.length < width || word.endsWith("=")) width = 0
+  }
+  return runs
+}
+
+function unmarkedBase64(source: Source, text: string): Block[] {
+  return base64Runs(text).flatMap((run) => {
+    const der = Buffer.from(run, "base64")
+    if (ALGORITHM.test(der.toString("latin1"))) return [{ label: UNMARKED, der }]
+    return readPem(source, toText(der))
+      .filter(({ label }) => !label?.endsWith("PRIVATE KEY"))
+      .map((block) => ({ label: UNMARKED, der: block.der }))
+  })
+}
+
+/** Needs the bytes as they are, since `toText` would damage DER. */
+function unmarkedDer(bytes: Buffer): Block[] {
+  return bytes
+    .toString("latin1")
+    .split(MARKER)
+    .filter((piece) => ALGORITHM.test(piece))
+    .map((piece) => ({ label: UNMARKED, der: Buffer.from(piece.trimStart(), "latin1") }))
+}
+
+/** The blocks in their order, and then the base64 that stands outside them. */
 function readPem(source: Source, text: string): Block[] {
   const blocks: Block[] = []
+  const outside: string[] = []
+  let end = 0
   let open: { label: string; start: number } | undefined
   const cutShort = (label: string): Error =>
     badCredentials(source, `has an incomplete ${label} block: copy the whole file`)
@@ -57,18 +100,22 @@ function readPem(source: Source, text: string): Block[] {
     if (marker[1] === "BEGIN") {
       if (open) throw cutShort(open.label)
       open = { label, start: marker.index + marker[0].length }
+      outside.push(text.slice(end, marker.index))
     } else {
       if (open?.label !== label) throw cutShort(open?.label ?? label)
       blocks.push(readBlock(source, label, text.slice(open.start, marker.index)))
       open = undefined
+      end = marker.index + marker[0].length
     }
   }
   if (open) throw cutShort(open.label)
+  if (blocks.length === 0) return []
   // A file that is still being written can end inside a marker.
-  if (blocks.length > 0 && /-----(B|BE|BEG|BEGI|BEGIN[A-Z0-9 ]*-{0,4})$/.test(text.slice(-80))) {
+  if (/-----(B|BE|BEG|BEGI|BEGIN[A-Z0-9 ]*-{0,4})$/.test(text.slice(-80))) {
     throw cutShort("last")
   }
-  return blocks
+  outside.push(text.slice(end))
+  return [...blocks, ...outside.flatMap((gap) => unmarkedBase64(source, gap))]
 }
 
 function findBlocks(source: Source, bytes: Buffer): Block[] {
@@ -83,7 +130,8 @@ function findBlocks(source: Source, bytes: Buffer): Block[] {
     )
   }
   if (isDer(bytes)) return [{ der: bytes }]
-  return readPem(source, toText(bytes))
+  const blocks = readPem(source, toText(bytes))
+  return blocks.length > 0 ? [...blocks, ...unmarkedDer(bytes)] : []
 }
 
 /** At least one block, or an error that says what the source looks like instead. */

@@ -134,6 +134,7 @@ t.test("the command for a key under an old cipher makes one that works", async (
 
 t.test("the command for a TRUSTED CERTIFICATE makes one that works", async (t) => {
   const caFile = file(openssl`x509 -in ${file(second.cert)} -addtrust serverAuth -trustout`)
+  t.match(failureOf({ caFile }).message, "drops its trust and reject marks")
   const { output } = convert(t, { caFile }, caFile)
   t.strictSame(trusted({ ca: fs.readFileSync(output) }), [false, true, false])
 })

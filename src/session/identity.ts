@@ -15,6 +15,12 @@ import type { Proof } from "./native"
 
 const ANONYMOUS = "anonymous"
 const ALTERNATIVE = ["dns", "ip", "uri", "email", "other"]
+/** Attributes of a subject that say where its holder is, or that an authority makes up. */
+const INCIDENTAL = [
+  ...["C", "ST", "L", "street", "postalAddress", "postalCode", "postOfficeBox"],
+  ...["jurisdictionC", "jurisdictionST", "jurisdictionL", "businessCategory", "description"],
+  ...["x500UniqueIdentifier", "dnQualifier"],
+]
 
 interface Shown {
   readonly role: Role
@@ -30,6 +36,8 @@ export interface Evidence extends Shown {
   readonly pskDigest?: string
   /** The name that we asked for, as the client. */
   readonly servername: string
+  /** `tls.servername`, which a name given to `connect` overrides. */
+  readonly servernameSetting?: string
   readonly proofsAccepted: string
 }
 
@@ -70,7 +78,8 @@ export function evidenceIn(
   const shown = { role, pin, pskIdentity, namesDigest: digestOf(names) }
   const proofsAccepted = `${own.policy(role).proves}${own.psk ? " or psk" : ""}`
   const identity = identityOf(shown, own)
-  return { ...shown, identity, presented, pskDigest, servername, proofsAccepted }
+  const asked = { servername, servernameSetting: own.servername }
+  return { ...shown, ...asked, identity, presented, pskDigest, proofsAccepted }
 }
 
 /** The names in both certificates, if names are what tells these two peers apart. */
@@ -108,15 +117,41 @@ function shareAName([a, b]: Name[][]): boolean {
   return ours.some((value) => theirs.includes(value))
 }
 
+function haveSameAlternatives(both: Name[][]): boolean {
+  const [ours, theirs] = both.map(alternativesIn)
+  return ours.length > 0 && JSON.stringify(ours) === JSON.stringify(theirs)
+}
+
+const lowered = (bytes: string): string => Buffer.from(bytes, "latin1").toString().toLowerCase()
+
+/** Whether the common name says nothing that the alternative names do not. */
+function repeatsAnAlternative(names: Name[]): boolean {
+  const others = names.filter(isAlternative).map(([, value]) => lowered(value))
+  return valuesOf(names, "CN").every((value) => others.includes(lowered(value)))
+}
+
+/**
+ * Where alternative names say who the holder is, a renewal may rewrite the rest of the subject. This
+ * is for a peer with the tokens only: nodes that share all their names may differ in just that rest.
+ */
+function essentialsOf(both: Name[][]): Name[][] {
+  const [ours, theirs] = both.map((names) => alternativesIn(names.filter(([k]) => k !== "ip")))
+  if (!haveSameAlternatives(both) && !ours.some((name) => theirs.includes(name))) return both
+  const skipped = both.every(repeatsAnAlternative) ? [...INCIDENTAL, "CN"] : INCIDENTAL
+  return both.map((names) =>
+    names
+      .filter(([kind]) => !skipped.includes(kind))
+      .map((name): Name => (isAlternative(name) ? name : [name[0], lowered(name[1])])),
+  )
+}
+
 export function isSameIdentity(earlier: Evidence, later: Evidence, own: Credentials): boolean {
   if (earlier.identity === later.identity) return true
   // Once we stop asking, all are anonymous, which must not open what was kept for one of them.
   if (later.identity === ANONYMOUS) return false
   if (identityOf(earlier, own) === identityOf(later, own)) return true
   const both = namesOfBoth(earlier, later, own)
-  if (both === undefined || !subjectsAgree(both)) return false
-  const [ours, theirs] = both.map(alternativesIn)
-  return ours.length > 0 && JSON.stringify(ours) === JSON.stringify(theirs)
+  return both !== undefined && subjectsAgree(both) && haveSameAlternatives(both)
 }
 
 export function isSuccessor(earlier: Evidence, later: Evidence, own: Credentials): boolean {
@@ -131,10 +166,13 @@ export function isSuccessor(earlier: Evidence, later: Evidence, own: Credentials
   if (earlier.pin === later.pin) return true
   const both = namesOfBoth(earlier, later, own)
   if (both === undefined) return false
-  if (later.role === "server")
-    return subjectsAgree(both) && onlyGrewOrShrank(both) && shareAName(both)
-  // To a client, the server is whoever proves the name that it asks for, or asked for before.
+  if (later.role === "server") {
+    return subjectsAgree(essentialsOf(both)) && onlyGrewOrShrank(both) && shareAName(both)
+  }
+  // To a client, the server is whoever proves the name that it asks for, or asked for before. Only
+  // a new setting renames it: a client that binds asks for another name at each of its addresses.
   return (
+    earlier.servernameSetting !== later.servernameSetting ||
     native.hasName(earlier.presented[0], later.servername) ||
     native.hasName(later.presented[0], earlier.servername)
   )

@@ -53,6 +53,17 @@ const CLIENTS = [
   ["with another address", RESUMES, ...renewal(issue("/CN=a", "DNS:a,IP:10.0.0.1"), issue("/CN=a", "DNS:a,IP:10.0.0.2"))],
   ["whose common name became a DNS name", RESUMES, ...renewal(issue("/CN=a.test"), issue("/O=acme", "DNS:a.test"))],
   ["with the same key and other names", RESUMES, ...renewal(alice, issue("/CN=z", "DNS:z", alice.key))],
+  ["in another locality", RESUMES, ...renewal(issue("/L=Oslo/CN=a", "DNS:a"), issue("/L=Rome/CN=a", "DNS:a"))],
+  ["with another unique identifier", RESUMES, ...renewal(...["1", "2"].map((id) => issue(`/O=SPIRE/x500UniqueIdentifier=${id}`, "URI:spiffe://example.test/db")))],
+  ["whose common name changed case", RESUMES, ...renewal(alice, issue("/O=acme/CN=Alice", "DNS:alice.test"))],
+  ["whose common name is another of its DNS names", RESUMES, ...renewal(issue("/CN=a", "DNS:a,DNS:b"), issue("/CN=B", "DNS:a,DNS:b"))],
+  ["that dropped the DNS name that was its common name", RESUMES, ...renewal(issue("/CN=a", "DNS:a,DNS:b"), issue("/CN=b", "DNS:b"))],
+  ["with another common name beside a shared DNS name", OTHER, ...renewal(issue("/CN=a", "DNS:pool"), issue("/CN=b", "DNS:pool"))],
+  ["that trades its own common name for a shared one", OTHER, ...renewal(issue("/CN=a", "DNS:pool"), issue("/CN=pool", "DNS:pool"))],
+  ["of another unit", OTHER, ...renewal(issue("/OU=x/CN=a", "DNS:a"), issue("/OU=y/CN=a", "DNS:a"))],
+  ["with another serial number in its subject", OTHER, ...renewal(issue("/serialNumber=1", "DNS:a"), issue("/serialNumber=2", "DNS:a"))],
+  ["in another locality, with only a subject to go by", OTHER, ...renewal(issue("/L=Oslo/CN=a"), issue("/L=Rome/CN=a"))],
+  ["in another case, with only a subject to go by", OTHER, ...renewal(issue("/CN=a"), issue("/CN=A"))],
   ["with other names", OTHER, ...renewal(alice, bob)],
   ["with another URI", OTHER, ...renewal(workload("db"), workload("web"))],
   ["of another organization", OTHER, ...renewal(alice, issue("/O=rival/CN=alice", "DNS:alice.test"))],
@@ -82,7 +93,8 @@ const SERVERS = [
   ["that has lost its subject", SAME, ...renewal(alice, issue("/", "critical,DNS:alice.test"), ASKING)],
   ["that has nothing left but the name that we ask for", RESUMES, ...renewal(issue("/O=a", "DNS:db.a.test,DNS:x"), issue("/O=b", "DNS:*.a.test,DNS:y"), asking("db.a.test"))],
   ["that we now ask for by its other name", RESUMES, [asking("a"), issue("/O=a", "DNS:a,DNS:b")], [asking("b"), issue("/O=a", "DNS:b")]],
-  ["that we ask for by a name it never had", OTHER, [ASKING, alice], [asking("bob.test"), bob]],
+  ["that our settings now ask for by a new name", RESUMES, [ASKING, alice], [asking("bob.test"), bob]],
+  ["that our settings no longer give a name", RESUMES, [ASKING, alice], [{ ca }, pki.server]],
   ["with another of our pins", SAME, ...renewal(alice, bob, { pins: pins(alice, bob) })],
   ["with the key of another owner", OTHER, ...renewal(alice, bob, { pins: owners })],
   ["after we went from ca to pins", SAME, [ASKING, alice], [{ pins: pins(aliceAnew) }, aliceAnew]],
@@ -100,3 +112,10 @@ for (const [role, peer, rows] of [
     })
   }
 }
+
+t.test("servers that the same settings ask for by two names are two peers", async (t) => {
+  const own = new Credentials({ ca })
+  const earlier = handshake(own, alice, { servername: "alice.test" }).client.peer
+  const later = handshake(own, bob, { servername: "bob.test" }).client.peer
+  t.equal(mayResume(earlier, later, own), false)
+})

@@ -107,7 +107,9 @@ export class Acceptor implements SessionOwner, LinkOwner {
     }
     let link = this.find(peer, hello)
     if (hello.resume && !link) {
-      return session.end({ say: true, final: true, unknownLink: true })
+      const isOther = this.linksOf(hello).some(({ token }) => hello.resume?.equals(token))
+      const detail = isOther ? "the link was made under another identity" : undefined
+      return session.end({ say: true, final: true, unknownLink: true, detail })
     }
     if (link) {
       // A hop can hold a hello back and release it after a later one.

@@ -20,6 +20,8 @@ export interface Ending {
   timedOut?: boolean
   /** The server does not know the link that the client wants to resume. */
   unknownLink?: boolean
+  /** Tells the client why, if the server does have that link. */
+  detail?: string
 }
 
 const UNKNOWN_LINK = "ERR_ZMTLS_UNKNOWN_LINK"
@@ -37,17 +39,21 @@ const TOLD = new Map<string, [FailureKind, string]>([
   ["ERR_ZMTLS_TOO_MUCH_UNFINISHED", ["other", "it has reached its link.maxUnfinishedSize"]],
 ])
 
-export function goodbyeFor({ error, final, unknownLink }: Ending): Goodbye {
+export function goodbyeFor({ error, final, unknownLink, detail }: Ending): Goodbye {
   const known = error && (TOLD.has(error.code) ? error.code : "ERR_ZMTLS_INTERNAL")
   const code = unknownLink ? UNKNOWN_LINK : known
-  const message = code === "ERR_ZMTLS_PROTOCOL" ? error?.message : undefined
+  const message = code === "ERR_ZMTLS_PROTOCOL" ? error?.message : detail
   return { type: "goodbye", code, message, resumable: final ? undefined : true }
 }
 
 export function endingOf({ code, message, resumable }: Goodbye): Ending {
   const ending = { byPeer: true, final: !resumable }
   if (code === undefined) return ending
-  if (code === UNKNOWN_LINK) return { ...ending, unknownLink: true }
+  if (code === UNKNOWN_LINK) {
+    if (message === undefined) return { ...ending, unknownLink: true }
+    const text = `the peer does not resume our link (${quote(message)})`
+    return { ...ending, unknownLink: true, reason: codedError("ERR_ZMTLS_PEER_RESTARTED", text) }
+  }
   // Programs act on `code`, so a peer may only choose among those that mean "the peer refused".
   const [kind, why] = TOLD.get(code) ?? ["other", `it gave the code ${code}`]
   const text = `the peer refused us: ${why}${message === undefined ? "" : ` (${quote(message)})`}`

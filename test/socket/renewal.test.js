@@ -55,6 +55,11 @@ const CHANGES = {
   "the server stops asking for certificates": { server: { ...pki.server, requestCert: false } },
   "the client goes from ca to pins": { client: { ...alice, pins: [pki.server.pin] } },
   "the client asks for another name": { client: { servername: "localhost" } },
+  "the server has only a new name, which the client then asks for": {
+    server: issue("/CN=new", "DNS:new"),
+    client: { servername: "new" },
+  },
+  "the client's common name changes case": { client: issue("/CN=ALICE", "DNS:alice") },
 }
 
 for (const [name, change] of Object.entries(CHANGES)) {
@@ -73,6 +78,13 @@ t.test("a client that comes back under another name gets nothing of the old one"
   await nextEvent(server, "handshake", ({ peer }) => peer?.pin === bob.pin)
   t.equal(text((await lost).messages[0]).at(-1), "down")
   t.equal(client.stats.messagesReceived, 0)
+})
+
+t.test("a client that has become another identity is told so", async (t) => {
+  const { lostByClient } = await cutAfter(t, { client: bob })
+  const { reason } = await lostByClient
+  t.match(reason.message, "another identity")
+  t.notMatch(reason.message, "restarted")
 })
 
 t.test("a renewed server still refuses anonymous clients", async (t) => {

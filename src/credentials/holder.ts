@@ -17,11 +17,19 @@ import { watchFiles } from "./watch"
 
 type Change = Partial<Material>
 
+interface Prepared {
+  credentials: Credentials
+  /** A certificate whose dates would make it worse than the one in use. */
+  setAside?: Identity
+}
+
 export class CredentialsHolder {
   private credentials?: Credentials
   private settings?: Settings
-  /** The newest certificate, while its dates would make it worse than the one in use. */
+  /** The newest certificate that was set aside, unless that has expired and an earlier one has not. */
   private waiting?: Identity
+  /** The chain that we were given last, whatever became of it. */
+  private offered?: Identity["chain"]
   private watcher?: { close(): void }
   /** The roles that endpoints already have, and that new credentials must be fit for. */
   private readonly roles = new Set<Role>()
@@ -61,7 +69,8 @@ export class CredentialsHolder {
       const next = this.prepare(others, { identity, ca, crl })
       this.settings = forKeeping(settings)
       this.warned.clear()
-      this.adopt(next.credentials, next.waiting)
+      if (!keepsOwn) this.offered = identity?.chain
+      this.adopt(next)
     } catch (error) {
       watcher.close()
       throw error
@@ -103,25 +112,23 @@ export class CredentialsHolder {
   }
 
   /** Throws if any of it is unusable, also a certificate that has to wait. */
-  private prepare(
-    options: TlsOptions,
-    material: Material,
-  ): { credentials: Credentials; waiting?: Identity } {
+  private prepare(options: TlsOptions, material: Material): Prepared {
     const credentials = new Credentials(options, material)
     for (const role of this.roles) credentials.assertRole(role)
     const [next, inUse] = [material.identity, this.credentials?.material.identity]
     if (!next || !inUse || !isStepDown(next.chain, inUse.chain)) return { credentials }
     return {
       credentials: new Credentials(options, { ...material, identity: inUse }),
-      waiting: next,
+      setAside: next,
     }
   }
 
-  private adopt(next: Credentials, waiting?: Identity): void {
+  private adopt({ credentials: next, setAside }: Prepared): void {
     const { credentials: before, roles } = this
-    const lapse = waiting && waiting !== this.waiting ? lapseIn(waiting.chain) : undefined
+    const lapse = setAside && setAside !== this.waiting ? lapseIn(setAside.chain) : undefined
     this.credentials = next
-    this.waiting = waiting
+    const outlived = lapse && !lapse.early && this.waiting && lapseIn(this.waiting.chain)?.early
+    if (!outlived) this.waiting = setAside
     if (lapse) {
       const until = lapse.early ? " until then" : ""
       warn(reloadFailed(`the old certificate stays in use${until}, since ${lapse.text}`))
@@ -191,7 +198,7 @@ export class CredentialsHolder {
     })
     readers.push(() => {
       const identity = readIdentity(own, trustSources(others, material))
-      const same = !identity || sameChain(identity, this.waiting ?? material.identity)
+      const same = !identity || sameChain(identity, this.offered)
       return same ? undefined : { identity }
     })
     return readers.flatMap((read) => {
@@ -208,7 +215,8 @@ export class CredentialsHolder {
     const { material } = this.current
     const newest = { ...material, identity: this.waiting ?? material.identity, ...change }
     const next = this.prepare(this.settings?.others ?? {}, newest)
-    this.adopt(next.credentials, next.waiting)
+    this.offered = change.identity?.chain ?? this.offered
+    this.adopt(next)
   }
 }
 
@@ -226,7 +234,7 @@ function sameBytes([a]: Source[], [b]: Source[]): boolean {
   return a.bytes.equals(b.bytes)
 }
 
-function sameChain({ chain }: Identity, other: Identity | undefined): boolean {
-  const [a, b] = [chain, other?.chain ?? []].map((all) => all.map((one) => one.fingerprint256))
+function sameChain({ chain }: Identity, other: Identity["chain"] = []): boolean {
+  const [a, b] = [chain, other].map((all) => all.map((one) => one.fingerprint256))
   return a.join() === b.join()
 }

@@ -32,11 +32,12 @@ export function lapseIn(chain: readonly X509Certificate[]): Lapse | undefined {
   return undefined
 }
 
-/** Whether peers that accept `current` now might refuse `next` for its dates. */
+/** Whether peers that accept `current`, now or once it is valid, might refuse `next` for its dates. */
 export function isStepDown(
   next: readonly X509Certificate[],
   current: readonly X509Certificate[],
 ): boolean {
-  const gravity = (lapse?: Lapse): number => (lapse ? 1 + Number(lapse.own) : 0)
+  const gravity = (lapse?: Lapse): number =>
+    lapse ? (lapse.own ? 3 : 1) + Number(!lapse.early) : 0
   return gravity(lapseIn(next)) > gravity(lapseIn(current))
 }

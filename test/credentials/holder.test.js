@@ -79,6 +79,24 @@ for (const [way, start] of Object.entries(WAYS)) {
     t.strictSame([server.shows(pki.server, future), takeCodes()], [future.pin, []])
   })
 
+  t.test(`an expired certificate from ${way} does not displace a future one`, async (t) => {
+    const server = start(t, pki.server)
+    server.renew(future)
+    takeCodes()
+    server.renew(expired)
+    poll(60)
+    warned(t, FAILED, "expired on")
+    moveClock(t, 25)
+    poll(60)
+    t.strictSame([server.shows(pki.server, future, expired), takeCodes()], [future.pin, []])
+  })
+
+  t.test(`an expired certificate from ${way} does not replace a future one in use`, async (t) => {
+    const server = start(t, future)
+    server.renew(expired)
+    t.equal(server.shows(future, expired), future.pin)
+  })
+
   t.test(`a future certificate from ${way} is dropped for a later renewal`, async (t) => {
     const server = start(t, pki.server)
     server.renew(future)

@@ -11,6 +11,9 @@ const ABOUT_CLIENTS: Names = ["ca", "caFile", "crl", "crlFile", "pins", "psk", "
 const CERTIFICATE_CHECKS: Names = ["ca", "crl", "pins"]
 const RESTRICTIONS: Names = [...CERTIFICATE_CHECKS, "psk", "authorize", "ciphers", "ecdhCurve"]
 
+const SERVERNAME_ON_SERVER =
+  "tls.servername has no effect on a server, which checks no client's name: remove it"
+
 /** Why ZEROMQ_TLS_CA names authorities that these credentials do not have, if it seems to. */
 function unusedVariable(): string | undefined {
   const path = process.env.ZEROMQ_TLS_CA
@@ -40,10 +43,23 @@ function* asServer(credentials: Credentials, servername?: string): Generator<War
       message: `this server admits anonymous clients, and ${sign}: set tls.ca, tls.pins or tls.psk, or set tls.requestCert to false if that is meant`,
     }
   }
+  if (servername !== undefined) yield ignoredOption(SERVERNAME_ON_SERVER)
   // Without `role`, the same options may serve a client too.
-  if (servername !== undefined || (credentials.role && credentials.servername)) {
+  if (credentials.role === "server") yield* unusedByServer(credentials)
+}
+
+/** Options that only a client would use, for credentials that serve none. */
+export function* unusedByServer({
+  servername,
+  requestCert,
+  given,
+}: Credentials): Generator<Warning> {
+  if (servername !== undefined) yield ignoredOption(SERVERNAME_ON_SERVER)
+  if (requestCert !== false) return
+  for (const name of ["crl", "pins"] as const) {
+    if (!given.has(name)) continue
     yield ignoredOption(
-      "servername has no effect on a server: check a client's names in tls.authorize",
+      `tls.${name} keeps no client out, since tls.requestCert is false: remove one of the two`,
     )
   }
 }

@@ -5,7 +5,7 @@
 // file must hold up neither a revocation nor a renewal that comes in another.
 
 import { codedError, ignoredOption, warn, type Warning } from "../errors"
-import { cautionsFor, lapseWarning, removedRestrictions } from "./cautions"
+import { cautionsFor, lapseWarning, removedRestrictions, unusedByServer } from "./cautions"
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
 import { type Identity, readIdentity, type TrustSources } from "./identity"
@@ -97,6 +97,8 @@ export class CredentialsHolder {
     this.current.assertRole(role)
     this.roles.add(role)
     this.warnOnce(cautionsFor(this.current, role, servername))
+    // A socket that binds may go on to connect, and then has a use for a client's options.
+    if (role === "server") setImmediate(() => this.warnIfOnlyServer())
     return role
   }
 
@@ -135,12 +137,18 @@ export class CredentialsHolder {
     }
     if (before) for (const warning of removedRestrictions(before, next, roles)) warn(warning)
     this.warnOnce(lapseWarning(next))
+    this.warnIfOnlyServer()
     for (const role of roles) {
       this.warnOnce(cautionsFor(next, role))
       if (!next.role || next.role === role) continue
       const message = `tls.role applies to new endpoints only: the present ones stay a ${role}'s`
       this.warnOnce([ignoredOption(message)])
     }
+  }
+
+  private warnIfOnlyServer(): void {
+    if (this.roles.has("server") && this.roles.size === 1)
+      this.warnOnce(unusedByServer(this.current))
   }
 
   private notifying<T>(step: () => T): T {

@@ -6,7 +6,7 @@ const { createCertificate, Router } = require("zeromq-tls")
 const { datedList, trustStore } = require("../support/openssl.js")
 const { emptyFolder } = require("../support/program.js")
 const { nextFailure } = require("../support/sockets.js")
-const { credentials, listen, refused, run } = require("./command.js")
+const { credentials, listen, refused, run, serve } = require("./command.js")
 
 const { issuer, caFile, server, save } = credentials(t)
 
@@ -70,4 +70,10 @@ t.test("an empty flag is refused, and not taken for one that was left out", asyn
     t.not(status, 0)
     t.match(stderr, flag)
   }
+})
+
+t.test("a tunnel that only listens warns of --servername", async (t) => {
+  const ends = ["--plain-bind", "tcp://127.0.0.1:*", "--tls-bind", "tcp://127.0.0.1:*"]
+  const tunnel = await serve(t, ["tunnel", "pull", ...ends, ...server.flags, "--servername", "db"])
+  t.match((await tunnel.stop("SIGTERM")).stderr, "--servername has no effect on a server")
 })

@@ -1,4 +1,5 @@
 const { randomBytes } = require("node:crypto")
+const { setImmediate: nextTurn } = require("node:timers/promises")
 const t = require("tap")
 const { TlsContext } = require("zeromq-tls/session")
 const { datedList, file } = require("../support/openssl.js")
@@ -96,6 +97,25 @@ t.test("an option that can have no effect is warned of", async (t) => {
   warned(t, IGNORED, "tls.role applies to new endpoints only")
 })
 
+for (const [message, options] of Object.entries({
+  "tls.servername has no effect on a server": { ca, servername: "db" },
+  "tls.pins keeps no client out": { pins, requestCert: false },
+  "tls.crl keeps no client out": { ca, crl: datedList(pki.authority, []), requestCert: false },
+})) {
+  t.test(`a socket warns that ${message}, unless it is a client too`, async (t) => {
+    const tls = { ...pki.server, ...options }
+    hold(t, "server", tls)
+    await nextTurn()
+    warned(t, IGNORED, message)
+    hold(t, "server", pki.server).setTls(tls)
+    await nextTurn()
+    warned(t, IGNORED, message)
+    hold(t, "server", tls).assume("client")
+    await nextTurn()
+    t.strictSame(takeCodes(), [])
+  })
+}
+
 t.test("a restriction that cannot be enforced is refused", async (t) => {
   const crl = datedList(pki.authority, [])
   for (const [options, message] of [
@@ -112,13 +132,14 @@ t.test("sound settings give no warning", async (t) => {
   for (const [role, options] of [
     ["server", pki.server],
     ["server", { ...pki.server, passphrase: undefined }],
-    ["server", { ...pki.mutualServer, servername: "db", allowPartialTrustChain: true }],
+    ["server", { ...pki.mutualServer, allowPartialTrustChain: true }],
     ["server", { ...pki.server, pins }],
     ["server", { psk }],
     ["client", {}],
     ["client", { ca, pins, servername: "db" }],
   ]) {
     hold(t, role, options)
+    await nextTurn()
     t.strictSame(takeCodes(), [])
   }
 })

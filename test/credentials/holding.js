@@ -55,6 +55,7 @@ function hold(t, role, options) {
   holder.assume(role)
   return {
     credentials: () => holder.current,
+    assume: (other) => holder.assume(other),
     setTls: (next) => holder.set(next),
     judge: (tls) => verdict(holder.current, role, tls),
     /** The pin of the certificate that this server shows, which must be one of these. */

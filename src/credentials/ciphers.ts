@@ -19,6 +19,16 @@ const GROUPS = new Map([
   ["CHACHA20", /CHACHA20/],
 ])
 
+/** What the names of older suites, and of groups of them, are made of. */
+const OLDER_WORD = new RegExp(
+  "^(ALL|(COMPLEMENTOF)?(DEFAULT|ALL)|HIGH|MEDIUM|LOW|FIPS|EXP(ORT)?\\d*|(SSL|TLS)v[\\d.]+|[ae]?NULL|" +
+    "[ak]?(RSA|DSS|ECDSA|SRP|GOST\\d*|(A|E)?(EC)?DHE?[rde]?|(RSA|(EC)?DHE)?PSK)|" +
+    "(AES|ARIA|CAMELLIA)(128|256|GCM|CCM8?)?|128|256|GCM|CCM8?|CBC3?|CHACHA20|POLY1305|" +
+    "3?DES|EDE|RC[24]|IDEA|SEED|MD5|SHA(1|256|384)?)$",
+)
+/** Entries that choose no suite in particular. */
+const GENERAL = /^(DEFAULT|ALL|HIGH|[@!-].*)$/
+
 export interface Ciphers {
   /** Separated by colons. */
   suites: string
@@ -46,6 +56,10 @@ function misleads(entry: string, usable: string[]): string | undefined {
     const older = /_WITH_|_CCM_8_/.test(name)
     return applied || older ? undefined : `write one of ${SUITES.join(", ")}`
   }
+  if (name !== "" && !name.split(/[+-]/).every((word) => OLDER_WORD.test(word))) {
+    const full = `TLS_${name.toUpperCase().replaceAll("-", "_")}`
+    return KNOWN_SUITES.includes(full) ? `write ${sign}${full}` : "it names no cipher suite"
+  }
   if (sign !== "!" && sign !== "-") return undefined
   const meant = usable.find((suite) =>
     name.split("+").every((word) => GROUPS.get(word)?.test(suite)),
@@ -53,15 +67,26 @@ function misleads(entry: string, usable: string[]): string | undefined {
   return meant && `it does not apply to TLS 1.3, so write !${meant}`
 }
 
+/** In node:tls such an entry restricts peers' keys if it is the first one that is not for TLS 1.3. */
+function refuseSuiteB(entries: string[]): void {
+  const first = entries.find((entry) => !/^!?TLS_/.test(entry))
+  if (first === undefined || !/^SUITEB(128|192)/.test(first)) return
+  throw invalidOption(
+    `tls.ciphers has ${quote(first)}, which is not enforced here: restrict keys with @SECLEVEL=3 or @SECLEVEL=4, and groups with tls.ecdhCurve`,
+  )
+}
+
 export function readCiphers({ ciphers, psk }: TlsOptions): Ciphers {
-  const entries = (ciphers ?? SUITES.join(":")).split(/[\s:,;]+|(?=@)/)
+  const entries = (ciphers ?? "DEFAULT").match(/@?[^\s:,;@]+|@/g) ?? []
+  refuseSuiteB(entries)
   const level = readLevel(entries.filter((entry) => entry.startsWith("@")))
   const securityLevel = Math.max(level ?? 0, LEAST_SECURITY_LEVEL)
   const isPossible = (suite: string): boolean =>
     // A pre-shared key is bound to SHA-256, and level 4 asks for 192 bits.
     (!psk || suite.endsWith("SHA256")) && (securityLevel < 4 || !suite.includes("AES_128"))
 
-  const listed = entries.filter((entry) => entry.startsWith("TLS_"))
+  const isGeneral = entries.length > 0 && entries.every((entry) => GENERAL.test(entry))
+  const listed = isGeneral ? SUITES : entries.filter((entry) => entry.startsWith("TLS_"))
   const unknown = listed.find((suite) => !KNOWN_SUITES.includes(suite))
   const usable = listed
     .filter((suite) => !entries.includes(`!${suite}`) && !entries.includes(`-${suite}`))
@@ -75,7 +100,7 @@ export function readCiphers({ ciphers, psk }: TlsOptions): Ciphers {
   }
 
   const warnings = entries.flatMap((entry) => {
-    const remedy = misleads(entry, usable)
+    const remedy = entry.startsWith("@") ? undefined : misleads(entry, usable)
     return remedy ? [ignoredOption(`${quote(entry)} in tls.ciphers has no effect: ${remedy}`)] : []
   })
   if (level !== undefined && level < securityLevel) {

@@ -24,6 +24,25 @@ bool HasWeakSignature(const Chain* chain, int level) {
   return false;
 }
 
+// Context.canOffer(groups, securityLevel) -> whether a ClientHello for TLS 1.3 can be made of them.
+// OpenSSL takes any group that it knows, and finds out only then.
+Napi::Value CanOffer(const Napi::CallbackInfo& info) {
+  std::string groups = ToText(info[0]);
+  int level = ToSecurityLevel(info[1]);
+  ErrorScope errors;
+  Owned<SSL_CTX> context(SSL_CTX_new(TLS_client_method()));
+  Owned<SSL> ssl(context ? SSL_new(context.get()) : nullptr);
+  Require(info.Env(), ssl && SSL_set_min_proto_version(ssl.get(), TLS1_3_VERSION), "memory");
+  SSL_set_max_proto_version(ssl.get(), TLS1_3_VERSION);
+  SSL_set_ciphersuites(ssl.get(), "TLS_AES_256_GCM_SHA384");
+  SSL_set_security_level(ssl.get(), level);
+  SSL_set_bio(ssl.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
+  bool known = SSL_set1_groups_list(ssl.get(), groups.c_str());
+  ErrorScope::Clear();
+  bool offered = known && SSL_get_error(ssl.get(), SSL_connect(ssl.get())) == SSL_ERROR_WANT_READ;
+  return Napi::Boolean::New(info.Env(), offered);
+}
+
 }  // namespace
 
 // new Context({ ciphers, securityLevel, groups?, chain, key?, trust? })
@@ -76,6 +95,8 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
   info.This().As<Napi::Object>().TypeTag(&kTag);
 }
 
-Napi::Function Context::Define(Napi::Env env) { return DefineClass(env, "Context", {}); }
+Napi::Function Context::Define(Napi::Env env) {
+  return DefineClass(env, "Context", {StaticMethod<CanOffer>("canOffer")});
+}
 
 }  // namespace zmtls

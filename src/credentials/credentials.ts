@@ -1,5 +1,6 @@
 import { codedError, invalidOption, quote, warn, type Warning } from "../errors"
 import { type Ciphers, LEAST_SECURITY_LEVEL, readCiphers } from "./ciphers"
+import { checkGroups } from "./groups"
 import { readIdentity, withKeyDer, type Identity } from "./identity"
 import { normalizeServername } from "./names"
 import { native, refusedStep, type Context, type Trust, type Verifier } from "./native"
@@ -82,7 +83,7 @@ export class Credentials {
   readonly given: ReadonlySet<keyof TlsOptions>
   /** The options that were named with the value `undefined`. */
   readonly blank: readonly (keyof TlsOptions)[]
-  /** About entries of `ciphers`. */
+  /** About entries of `ciphers` and `ecdhCurve`. */
   readonly warnings: readonly Warning[]
   /** The authorities in `ca` or, with `crl` alone, Node's roots: whatever holds the lists. */
   readonly trust?: Trust
@@ -118,8 +119,8 @@ export class Credentials {
     if (crl.length > 0) this.trust ??= trustInNodeRoots(nodeRoots(), crl, true)
     const ciphers = readCiphers(options)
     this.securityLevel = ciphers.securityLevel
-    this.warnings = ciphers.warnings
     this.context = createContext(options, ciphers, identity, authorities)
+    this.warnings = [...ciphers.warnings, ...checkGroups(options.ecdhCurve, ciphers.securityLevel)]
     this.fingerprint = identity?.chain[0].fingerprint256
 
     if (this.role) this.assertRole(this.role)

@@ -61,14 +61,14 @@ interface CredentialsAddon {
     partialChain: boolean
     securityLevel: number
   }) => Verifier
-  Context: new (options: {
+  Context: { canOffer(groups: string, securityLevel: number): boolean } & (new (options: {
     ciphers: string
     securityLevel: number
     groups?: string
     chain?: Buffer[]
     key?: Buffer
     trust?: Trust
-  }) => Context
+  }) => Context)
   signCertificate(options: {
     key: Buffer
     issuer?: { cert: Buffer; key: Buffer }

@@ -11,6 +11,8 @@ const ABOUT_CLIENTS: Names = ["ca", "caFile", "crl", "crlFile", "pins", "psk", "
 const CERTIFICATE_CHECKS: Names = ["ca", "crl", "pins"]
 const RESTRICTIONS: Names = [...CERTIFICATE_CHECKS, "psk", "authorize", "ciphers", "ecdhCurve"]
 
+export const REPLACES_ALL =
+  "a call that names what to trust replaces all settings, so name again those that should stay"
 const SERVERNAME_ON_SERVER =
   "tls.servername has no effect on a server, which checks no client's name: remove it"
 
@@ -99,7 +101,7 @@ export function* lapseWarning({ ownLapse }: Credentials): Generator<Warning> {
   }
 }
 
-/** What `next` lets in that `current` kept out, other than by naming it. */
+/** What `next` lets in that `current` kept out, other than by naming it, and a lost certificate. */
 export function* removedRestrictions(
   current: Credentials,
   next: Credentials,
@@ -111,11 +113,12 @@ export function* removedRestrictions(
   const removed = [...RESTRICTIONS, ...(onlyServer ? [] : (["servername"] as const))]
     .filter((name) => current.given.has(name) && !next.given.has(name))
     .filter((name) => !anonymityIsMeant || !(CERTIFICATE_CHECKS.includes(name) || name === "psk"))
-  if (removed.length > 0) {
-    const names = removed.map((name) => `tls.${name}`).join(", ")
+  const dropped = current.fingerprint && !next.fingerprint ? [...removed, "cert"] : removed
+  if (dropped.length > 0) {
+    const names = dropped.map((name) => `tls.${name}`).join(", ")
     yield {
       code,
-      message: `setTls has removed ${names}: a call that names what to trust replaces all settings, so name again those that should stay`,
+      message: `setTls has removed ${names}: ${REPLACES_ALL}`,
     }
   }
   if (anonymityIsMeant || removed.includes("crl") || next.trust === current.trust) return

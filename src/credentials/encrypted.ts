@@ -27,9 +27,11 @@ function spellings(passphrase: string | undefined): Buffer[] {
 }
 
 function passphraseError({ label, passphrase }: Source): CodedError {
-  return passphrase === undefined
-    ? codedError("ERR_MISSING_PASSPHRASE", `${label} is encrypted: set tls.passphrase`)
-    : codedError("ERR_OSSL_BAD_DECRYPT", `tls.passphrase does not open ${label}`)
+  if (passphrase === undefined) {
+    return codedError("ERR_MISSING_PASSPHRASE", `${label} is encrypted: set tls.passphrase`)
+  }
+  const empty = passphrase === "" ? "is empty, and " : ""
+  return codedError("ERR_OSSL_BAD_DECRYPT", `tls.passphrase ${empty}does not open ${label}`)
 }
 
 /** Why a key did not open. The passphrase is to blame only if another one could have done it. */

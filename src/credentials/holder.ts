@@ -4,8 +4,14 @@
 // Our certificate, the authorities and the revocation lists are replaced each by itself. A bad
 // file must hold up neither a revocation nor a renewal that comes in another.
 
-import { codedError, ignoredOption, warn, type Warning } from "../errors"
-import { cautionsFor, lapseWarning, removedRestrictions, unusedByServer } from "./cautions"
+import { codedError, ignoredOption, isCodedError, warn, type Warning } from "../errors"
+import {
+  cautionsFor,
+  lapseWarning,
+  removedRestrictions,
+  REPLACES_ALL,
+  unusedByServer,
+} from "./cautions"
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
 import { type Identity, readIdentity, type TrustSources } from "./identity"
@@ -73,6 +79,8 @@ export class CredentialsHolder {
       this.adopt(next)
     } catch (error) {
       watcher.close()
+      const isLacking = isCodedError(error) && error.code === "ERR_ZMTLS_MISSING_CREDENTIALS"
+      if (isLacking && this.credentials && !kept) error.message += `. In setTls, ${REPLACES_ALL}`
       throw error
     }
     this.watcher?.close()

@@ -57,6 +57,8 @@ t.test("--passphrase-file is read however an editor saved it", async (t) => {
   }
   const wrong = await probe(t, own, ...flags, save("passphrase", secret.trim()))
   t.match(wrong.stderr, "--passphrase-file does not open")
+  const empty = await probe(t, own, ...flags, save("passphrase", ""))
+  t.match(empty.stderr, "--passphrase-file is empty")
 })
 
 t.test("--crl refuses the server that it names", async (t) => {

@@ -87,9 +87,26 @@ t.test("a client keeps ca and servername at a renewal, and warns if it loses one
     [OK, "ERR_TLS_CERT_ALTNAME_INVALID"],
   )
   t.strictSame(takeCodes(), [])
-  client.setTls({ ca })
+  client.setTls(as(renewed))
   warned(t, REMOVED, "removed tls.servername:")
   t.equal(client.judge(pki.server), OK)
+})
+
+t.test("a client warns if a call that names what to trust drops its certificate", async (t) => {
+  const client = hold(t, "client", as(bob))
+  client.setTls({ ca })
+  warned(t, REMOVED, "removed tls.cert:")
+  client.setTls({ ca })
+  t.strictSame(takeCodes(), [])
+})
+
+t.test("a server that a call would leave without a certificate is told why", async (t) => {
+  const server = hold(t, "server", pki.mutualServer)
+  for (const call of [{ allowPartialTrustChain: true }, { ca }, { crl }, { authorize }]) {
+    const code = "ERR_ZMTLS_MISSING_CREDENTIALS"
+    t.throws(() => server.setTls(call), { code, message: "replaces all settings" })
+  }
+  t.equal(server.judge(as(alice)), OK)
 })
 
 t.test("a call that names neither certificate nor trust keeps both", async (t) => {

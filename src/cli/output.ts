@@ -13,14 +13,24 @@ const FLAGS = new Map([
   ["servername", "--servername"],
   ["role", "--role"],
   ["dangerouslySkipVerification", "--dangerously-skip-verification"],
+  // These have no flags, but a peer that is a program may have set them.
+  ["ciphers", "cipher suites"],
+  ["ecdhCurve", "key exchange groups"],
 ])
+
+/** Remedies that take other words, since there is no flag for `tls.requestCert`. */
+const REMEDIES = [
+  ["set tls.requestCert to false on the server", "run the server without --ca and --pin"],
+  ["set tls.requestCert to false if that is meant", "unset that variable if that is meant"],
+]
 
 // Quoted text comes first so that it is passed over: "tls.key" is a usual name for a file.
 const OPTION = /"(?:[^"\\]|\\.)*"|\btls\.(psk\.\w+|\w+?)(?:File)?\b(?:\[\d+\]| or \w+File)?/g
 
 /** The library's advice names options, such as `tls.caFile`. Here the user has flags. */
 export function withFlags(message: string): string {
-  return message.replace(OPTION, (text, option?: string) => FLAGS.get(option ?? "") ?? text)
+  const reworded = REMEDIES.reduce((text, [from, to]) => text.replace(from, to), message)
+  return reworded.replace(OPTION, (text, option?: string) => FLAGS.get(option ?? "") ?? text)
 }
 
 /** Writes one line to stderr. */

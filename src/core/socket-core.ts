@@ -270,6 +270,7 @@ export class SocketCore implements Host {
       this.pattern.joined(link)
     }
     this.reports.verified(link, first)
+    if (first) soon(() => this.undelivered.handleJoin())
     // With `authorize`, no frame is being handled that would end in this call.
     soon(() => this.linkChanged(link))
   }

@@ -59,6 +59,14 @@ export class Undelivered {
     this.flushes.handleChange(link)
   }
 
+  /** A new peer may have what waits for the next one at an endpoint whose peer has died. */
+  handleJoin(): void {
+    if (!this.redelivers) return
+    for (const link of [...this.queues.busy()]) {
+      if (link.state === "new" && link.doubtful) this.takeBack(link, peerClosed())
+    }
+  }
+
   handleGone(link: PeerLink, reason: CodedError, successor?: PeerLink): void {
     this.queues.forget(link)
     this.takeBack(link, reason, successor)

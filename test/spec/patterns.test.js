@@ -158,3 +158,12 @@ t.test("a PUB keeps a set of prefixes for each link, and sends a match once", as
   t.strictSame(await picky.expect(2), [["abc", "1"], ["a"]])
   t.strictSame(await greedy.expect(all.length), all)
 })
+
+t.test("a socket has one origin of its own for all its links", async (t) => {
+  const [one, other] = [await serve(t, zmq.Pull), await serve(t, zmq.Pull)]
+  const peers = await Promise.all([one, one, other].map((server) => visit(t, server, "PUSH")))
+  const [first, second, third] = peers.map((peer) => peer.controls("hello")[0])
+  t.equal(first.origin.length, 16)
+  t.strictSame(second.origin, first.origin)
+  for (const value of [third.origin, first.token, second.token]) t.notSame(value, first.origin)
+})

@@ -13,6 +13,7 @@ const OUTPUT = {
     `^${[1, 2, 3, 4].map((n) => `${n} squared is ${n * n}, says server [AB]\n`).join("")}$`,
   ),
   "request-reply.mjs": /^shout hello: HELLO\nshout world: WORLD\n$/,
+  "router.mjs": /^balance of CN=alice\nbalance of CN=bob\n$/,
   "stock-broker.mjs": /^DNS:orders\.internal says: two pizzas coming up\n$/,
 }
 

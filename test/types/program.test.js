@@ -30,7 +30,8 @@ const options = {
 const host = ts.createCompilerHost(options)
 const { readFile } = host
 host.readFile = (file) => sources.get(path.resolve(file)) ?? readFile(file)
-const program = ts.createProgram([...sources.keys()], options, host)
+const additions = path.join(__dirname, "additions.ts")
+const program = ts.createProgram([...sources.keys(), additions], options, host)
 
 function complaints(file) {
   const found = [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]
@@ -49,6 +50,10 @@ for (const name of sources.keys()) {
     t.equal(stdout, "pair|1||b|c\nask|answer\nrouted\njob\nnews|today\nbind|close|end\n")
   })
 }
+
+t.test("what we add to zeromq's API compiles in strict mode", async (t) => {
+  t.equal(complaints(program.getSourceFile(additions)), "")
+})
 
 t.test("the declarations that we publish are free of errors themselves", async (t) => {
   const dist = path.join(root, "dist")

@@ -1,0 +1,98 @@
+// What follows from the records, in the words that the rules use.
+const { BALANCING } = require("../simulation/cast.js")
+const { NEVER } = require("../simulation/witness.js")
+
+const EMPTY = Buffer.alloc(0)
+const REQUEST_ID = Buffer.alloc(4)
+
+const title = ({ body }) => String(body[0])
+const balances = ({ type }) => BALANCING.includes(type)
+const publishes = ({ type }) => type === "PUB" || type === "XPUB"
+const broadcasts = (socket) => publishes(socket) || socket.type === "XSUB"
+const redelivers = ({ options }) => options.link.redeliver === true
+const isAccepted = ({ error, settledAt }) => settledAt !== NEVER && !error
+const callsOf = (socket, wanted) => socket.calls.filter(({ kind }) => kind === wanted)
+const highWaterMark = ({ options }) => (options.sendHighWaterMark ?? 1000) || Infinity
+const matches = (message, { prefix }) => title(message).startsWith(prefix)
+
+/** What stands before a message's body on the wire. A request's id is right only in its length. */
+function wireEnvelope({ sender, envelope, cause }) {
+  if (sender.type === "REQ") return sender.options.correlate ? [REQUEST_ID, EMPTY] : [EMPTY]
+  return sender.type === "REP" ? wireEnvelope(cause.message) : envelope
+}
+
+function fits(message, { options }) {
+  const parts = [...wireEnvelope(message), ...message.body]
+  const size = parts.reduce((sum, part) => sum + part.length, 0)
+  return size <= (options.maxMessageSize ?? size) && parts.length <= (options.link.maxParts ?? 99)
+}
+
+/** The socket's peers at any time between two records. */
+const relationsDuring = (socket, from, to) =>
+  socket.relations.filter(({ at, until }) => at <= to && until >= from)
+
+const hasDisconnected = (socket, from, by) =>
+  socket.connects.some(({ target, until }) => target === from.place && until <= by)
+
+/** Whether either end has done something by then that ends a relation without a failure. */
+const isGivenUp = ({ socket, remote }, by) =>
+  remote.stoppedAt <= by ||
+  hasDisconnected(socket, remote, by) ||
+  hasDisconnected(remote, socket, by)
+
+/** The peers that the socket had from one record to another, and that wanted its messages. */
+const steadyRelations = (socket, from, to) =>
+  socket.relations.filter((one) => one.at < from && one.until > to && !isGivenUp(one, to))
+
+/** Whether anything has happened by then that could make a peer late or absent. */
+const isDisturbed = ({ socket, remote }, by) =>
+  socket.history.faultyFrom <= by ||
+  [socket, remote].some(({ identities }) => identities[1]?.at <= by)
+
+/** Whether so much may have waited for that peer when `message` was sent that it had no room. */
+function mayBeFull({ socket, remote }, message) {
+  const flushed = callsOf(socket, "flush").findLast((f) => !f.error && f.settledAt < message.at)
+  const hasLeft = ({ reads, losses }) =>
+    reads.some(({ reader, at }) => at < message.at && reader === remote && !redelivers(socket)) ||
+    (!broadcasts(socket) && losses.some(({ at }) => at < message.at))
+  // With `redeliver` an acknowledged request may be queued again.
+  const since = socket.type === "REQ" && redelivers(socket) ? 0 : (flushed?.at ?? 0)
+  const waiting = socket.sent.filter(
+    (other) => other.at > since && other.at < message.at && !other.error && !hasLeft(other),
+  )
+  const { probeRouter, welcomeMessage } = socket.options
+  const own = Number(Boolean(probeRouter || welcomeMessage)) + 2 * socket.subscriptions.length
+  return waiting.length + own >= highWaterMark(socket)
+}
+
+/** How many peers of the sender ended or stopped in that time, so that it may have sent again. */
+function redeliveries({ sender, at }, by) {
+  if (!redelivers(sender)) return 0
+  const ended = (relation) => relation.until <= by || isGivenUp(relation, by)
+  return relationsDuring(sender, at, by).filter(ended).length
+}
+
+/** The request that a Request socket had out at that record. */
+const requestAt = (socket, at) => socket.sent.findLast((one) => one.at < at && isAccepted(one))
+
+module.exports = {
+  balances,
+  broadcasts,
+  callsOf,
+  fits,
+  hasDisconnected,
+  highWaterMark,
+  isAccepted,
+  isDisturbed,
+  isGivenUp,
+  matches,
+  mayBeFull,
+  publishes,
+  redeliveries,
+  redelivers,
+  relationsDuring,
+  requestAt,
+  steadyRelations,
+  title,
+  wireEnvelope,
+}

@@ -1,0 +1,147 @@
+// Nothing is lost in silence. Every accepted message is read, left unread by a socket that ended,
+// reported as lost, or dropped by a rule of its pattern. And each loss or drop has its cause.
+const facts = require("./facts.js")
+
+const { broadcasts, fits, isGivenUp, mayBeFull, relationsDuring, steadyRelations, title } = facts
+
+/** The peers that a message may have been queued for. */
+function addresseesOf(message) {
+  const { sender, at, to, id, cause } = message
+  if (to || sender.type === "REP") return [cause.relation]
+  const later = relationsDuring(sender, at, Infinity)
+  // `handover` gives a displaced peer an id that no event tells.
+  return id && !(sender.options.handover && id[0] === 0) ? later.filter((one) => one.id.equals(id)) : later
+}
+
+/** The peer that has a routing id, if there can be no doubt of it. */
+function holderOf({ sender, id, at, settledAt }) {
+  const latest = sender.relations.findLast((one) => one.id.equals(id) && one.at < settledAt)
+  const isAliased = sender.connects.some((one) => one.alias === String(id) && one.at > latest?.at)
+  return isAliased ? undefined : steadyRelations(sender, at, settledAt).find((one) => one === latest)
+}
+
+function isRightlyDroppedBySender(message) {
+  const { sender, at, id, to, cause, drops } = message
+  if (drops === 0 || !["ROUTER", "REP"].includes(sender.type) || sender.options.mandatory) return false
+  const relation = id ? holderOf(message) : (to ?? cause.relation)
+  if (relation === undefined || mayBeFull(relation, message)) return true
+  return !to && !steadyRelations(sender, at, at).includes(relation)
+}
+
+/** A Request keeps only the answer that it waits for. */
+function isAwaited({ cause, sender }, socket) {
+  const request = cause?.message
+  if (request?.sender !== socket || facts.requestAt(socket, Infinity) !== request) return false
+  if (socket.reads.some(({ at }) => at > request.at)) return false
+  // It may have forgotten the peer that it asked, and then does not know it again.
+  const peers = relationsDuring(socket, request.at, Infinity).filter((one) => one.remote === sender)
+  const { endedAt } = socket.history
+  return peers.every((one) => one.until > Math.min(endedAt, socket.closedAt) && !isGivenUp(one, socket.closedAt - 1))
+}
+
+function isRightlyDroppedBy(socket, message) {
+  if (socket.core.stats.drops === 0) return false
+  const isLater = (read) => read.message?.sender === message.sender && read.message.at > message.at
+  if (socket.options.conflate && socket.reads.some(isLater)) return true
+  if (socket.type === "REQ") return !isAwaited(message, socket)
+  return socket.type === "REP" && facts.wireEnvelope(message).length === 0
+}
+
+function isConflatedBySender({ sender, at }) {
+  if (!sender.options.conflate || sender.core.stats.drops === 0) return false
+  return sender.sent.some((later) => later.at > at && facts.isAccepted(later))
+}
+
+function fateOf(message, relations, isOurs = () => true) {
+  const read = message.reads.find(({ reader }) => isOurs(reader))
+  if (read) return read.unread ? "unread" : "read"
+  if (message.losses.some(({ relation }) => isOurs(relation?.remote))) return "lost"
+  if (isRightlyDroppedBySender(message)) return "dropped by its sender"
+  if (isConflatedBySender(message)) return "conflated"
+  const isDropped = relations.some(({ remote }) => isRightlyDroppedBy(remote, message))
+  return isDropped ? "dropped by its receiver" : undefined
+}
+
+/** Whether a flush has shown that the publisher knows a subscription that stayed from then on. */
+function isSubscribed({ socket, remote }, message) {
+  const [theirs, ...others] = remote.relations.filter((one) => one.remote === socket)
+  const isOnly = socket.relations.filter((one) => one.remote === remote).length === 1
+  if (theirs === undefined || others.length > 0 || !isOnly || theirs.until < message.at) return false
+  const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < message.at)
+  const hasReadSince = (from) =>
+    remote.reads.some((read) => read.message?.sender === socket && read.message.at > from && read.message.at < message.at && isOnlyMatch(read.message))
+  const lasting = remote.subscriptions.filter(
+    (one) => facts.matches(message, one) && one.until > remote.closedAt,
+  )
+  // A message that only this subscription can have brought shows the same.
+  const isOnlyMatch = (earlier) => {
+    const all = remote.subscriptions.filter((one) => facts.matches(earlier, one))
+    return all.every((one) => lasting.includes(one))
+  }
+  return lasting.some(({ at }) => flush?.at > Math.max(at, theirs.at)) || hasReadSince(0)
+}
+
+function* broadcastFates(message, count) {
+  const { sender, at } = message
+  const isOwed = (relation) =>
+    sender.type === "XSUB" ? relation.remote.type === "XPUB" : isSubscribed(relation, message)
+  let { drops } = message
+  const full = relationsDuring(sender, at, at).filter((one) => mayBeFull(one, message))
+  if (!sender.options.conflate && drops > (sender.options.noDrop ? 0 : full.length)) {
+    yield `dropped ${title(message)} for a peer with room`
+  }
+  for (const relation of steadyRelations(sender, at, at).filter(isOwed)) {
+    let fate = fateOf(message, [relation], (socket) => socket === relation.remote)
+    if (!fate && full.includes(relation) && drops-- > 0) fate = "dropped by its sender"
+    if (fate) count(`published and ${fate}`)
+    else yield `${title(message)} never reached ${relation.remote.label}, and nobody was told`
+  }
+}
+
+function* accountedFor(socket, count) {
+  for (const message of socket.sent) {
+    if (message.error) count(`rejected with ${message.error.code}`)
+    else if (broadcasts(socket)) yield* broadcastFates(message, count)
+    else {
+      const fate = fateOf(message, addresseesOf(message))
+      if (fate) count(fate)
+      else yield `${title(message)} is missing, and nobody was told`
+      if (message.reads.length > 1) count("delivered again")
+    }
+  }
+}
+
+function* lostForCause(socket) {
+  for (const { message, relation, reason, at, time } of socket.losses) {
+    if (message === undefined) continue
+    const lost = `lost ${title(message)} with ${reason.code}`
+    if (reason.code === "EMSGSIZE") {
+      const peers = relation ? [relation] : socket.relations
+      if (peers.every(({ remote }) => fits(message, remote))) yield `${lost}, though it fits`
+      const couldTake = steadyRelations(socket, at, at).some(({ remote }) => fits(message, remote))
+      if (facts.redelivers(socket) && couldTake) yield `${lost}, though another peer takes it`
+    } else if (at < socket.closedAt) {
+      if (facts.redelivers(socket)) yield `${lost}, though it redelivers`
+      if (steadyRelations(socket, at, at).includes(relation) && relation.untilTime !== time) {
+        yield `${lost}, though its peer is there`
+      }
+    }
+  }
+}
+
+function* goneForCause(socket) {
+  for (const relation of socket.relations) {
+    const { until, remote, reason } = relation
+    if (until > socket.stoppedAt || isGivenUp(relation, until)) continue
+    // A client may refuse a server that has taken it in already.
+    if (facts.isDisturbed(relation, until) || remote.failures.length > 0) continue
+    yield `forgot ${remote.label} with ${reason.code}, though nothing had failed`
+  }
+  for (const { code, message, cause } of socket.failures) {
+    if (["ERR_ZMTLS_PROTOCOL", "ERR_ZMTLS_INTERNAL", "EMSGSIZE"].includes(code)) {
+      yield `failed with ${code} among honest peers: ${cause?.stack ?? message}`
+    }
+  }
+}
+
+module.exports = { accountedFor, lostForCause, goneForCause }

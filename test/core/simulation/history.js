@@ -1,0 +1,33 @@
+// All that happened in one run, for the promises to be judged by.
+const { seeded } = require("../../support/mischief.js")
+const { Network } = require("../world/network.js")
+const { Time } = require("../world/time.js")
+
+class History {
+  time = new Time()
+  /** Every socket that there has been, and every message by its number. */
+  sockets = []
+  messages = []
+  /** Counts the records, and so orders those of one instant. */
+  clock = 0
+  /** The first record at which the network failed. */
+  faultyFrom = Infinity
+
+  /** `trace` is given a line for each record. */
+  constructor(seed, trace) {
+    this.random = seeded(seed)
+    this.network = new Network(this.time, () => this.random.pick([1, 1, 3, 20]))
+    this.trace = trace
+  }
+
+  note(...words) {
+    this.trace?.(`${this.time.now} ms  ${words.filter((word) => word !== undefined).join(" ")}`)
+    return ++this.clock
+  }
+
+  noteFault(name) {
+    this.faultyFrom = Math.min(this.faultyFrom, this.note("network:", name))
+  }
+}
+
+module.exports = { History }

@@ -1,0 +1,40 @@
+// Who the simulated sockets can be, and whom they can trust. Keys and contexts are made only once.
+const { Credentials } = require("../../../dist/credentials/credentials.js")
+const pki = require("../../support/pki.js")
+
+const ANONYMOUS = "anonymous"
+const NAMES = ["alice", "bob", "carol"]
+
+/** Each has a certificate, and a renewed one with another key. All may serve as localhost. */
+const certificates = Object.fromEntries(
+  NAMES.map((commonName) => [commonName, [0, 1].map(() => pki.issue({ commonName }))]),
+)
+const pins = Object.fromEntries(NAMES.map((name) => [name, certificates[name].map((c) => c.pin)]))
+
+const TRUST = {
+  authority: { ca: pki.client.ca },
+  pins: { pins },
+  /** As a server it asks for no certificate, so to it every client is anonymous. */
+  open: { ca: pki.client.ca, requestCert: false },
+}
+
+/** The name that a `Peer` has proved. */
+function nameOf({ pin }) {
+  return NAMES.find((name) => pins[name].includes(pin)) ?? ANONYMOUS
+}
+
+const made = new Map()
+
+/** With `denies`, which may be nobody's name, it has an `authorize` that refuses that name. */
+function credentialsOf({ name = "alice", renewed = false, trust = "authority", role, denies }) {
+  const key = [name, renewed, trust, role, denies].join()
+  if (!made.has(key)) {
+    const options = { ...certificates[name]?.[Number(renewed)], ...TRUST[trust] }
+    if (role) options.role = role
+    if (denies) options.authorize = (peer) => nameOf(peer) !== denies
+    made.set(key, new Credentials(options))
+  }
+  return made.get(key)
+}
+
+module.exports = { ANONYMOUS, credentialsOf, nameOf, NAMES }

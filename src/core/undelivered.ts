@@ -26,7 +26,10 @@ interface Orphan {
   readonly from: PeerLink
 }
 
-type Routing = Pick<Pattern, "balancer" | "passesOn" | "unanswered" | "moved" | "asSent">
+type Routing = Pick<
+  Pattern,
+  "balancer" | "passesOn" | "unanswered" | "recalled" | "moved" | "asSent"
+>
 
 export class Undelivered {
   private readonly orphans = new Queue<Orphan>()
@@ -107,13 +110,11 @@ export class Undelivered {
   private takeBack(link: PeerLink, reason: CodedError, heir?: PeerLink): void {
     const { sent, unsent } = link.outbox.takeAll()
     if (this.redelivers) {
-      const all = [...sent, ...unsent]
+      for (const packed of [...sent, ...unsent]) this.adopt(packed, link)
       // A closing peer may yet answer.
       const open = link.state === "gone" && this.asksAgain && this.pattern.unanswered?.(link)
-      const again = open && Buffer.from(packMessage(open))
-      if (again && !all.some((packed) => packed.equals(again))) all.push(again)
-      this.counts.resends += all.length - unsent.length
-      for (const packed of all) this.adopt(packed, link)
+      if (open) this.adopt(Buffer.from(packMessage(open)), link)
+      this.counts.resends += sent.length + (open ? 1 : 0)
       // First, or a flush would miss the loss of one that is too large for its next peer.
       this.flushes.handleMove(link)
       this.placeOrphans()
@@ -129,6 +130,7 @@ export class Undelivered {
   private adopt(packed: Buffer, from: PeerLink): void {
     const parts = unpackMessage(packed)
     this.orphans.push({ packed, size: contentSize(parts), count: parts.length, from })
+    this.pattern.recalled?.(from, parts)
   }
 
   private placeOrphans(): void {

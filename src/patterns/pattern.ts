@@ -75,6 +75,8 @@ export interface Pattern {
   passesOn?(link: PeerLink): boolean
   /** With `redeliver`: a message that the link's peer took, and will now never answer. */
   unanswered?(link: PeerLink): Parts | undefined
+  /** With `redeliver`: a message was taken back from the link, and waits for another. */
+  recalled?(link: PeerLink, parts: Buffer[]): void
   /** A message that was queued for `from` went to `to`. */
   moved?(from: PeerLink, to: PeerLink, parts: Buffer[]): void
   /** Queues what it has held back, since the application waits for all to be acknowledged. */

@@ -31,12 +31,14 @@ export class RequestPattern extends DealerPattern {
     return link === this.asked && !this.queue.readable() ? this.request : undefined
   }
 
+  /** No link holds the request then, so the end of this one is no reason to ask once more. */
+  recalled(link: PeerLink, parts: Buffer[]): void {
+    if (link === this.asked && this.isRequest(parts)) this.asked = undefined
+  }
+
   /** Without `redeliver` all that never left moves to one successor, and the request comes last. */
   moved(from: PeerLink, to: PeerLink, parts: Buffer[]): void {
-    const { request } = this
-    const isRequest = request
-      ? parts.length === request.length && beginsWith(parts, request)
-      : from === this.asked && parts.length > 1
+    const isRequest = this.request ? this.isRequest(parts) : from === this.asked && parts.length > 1
     if (isRequest) this.asked = to
   }
 
@@ -81,6 +83,11 @@ export class RequestPattern extends DealerPattern {
     const id = Buffer.allocUnsafe(ID_SIZE)
     id.writeUInt32LE((this.lastId = (this.lastId + 1) >>> 0))
     return id
+  }
+
+  private isRequest(parts: Buffer[]): boolean {
+    const { request } = this
+    return parts.length === request?.length && beginsWith(parts, request)
   }
 
   private isAnswer(parts: Buffer[], link: PeerLink): boolean {

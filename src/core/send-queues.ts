@@ -72,8 +72,23 @@ export class SendQueues {
     }
   }
 
-  /** The link must accept it. */
-  putPacked(link: PeerLink, packed: Buffer, isState = false): void {
+  /**
+   * Queues a message that another link gave up, and that this one accepts. It may be older than
+   * those that wait here, so with `conflate` it must not take their place.
+   */
+  putAgain(link: PeerLink, packed: Buffer): void {
+    this.withMessages.add(link)
+    this.batcher.add(link, packed.length)
+    link.outbox.pushPacked(packed)
+  }
+
+  forget(link: PeerLink): void {
+    this.withMessages.delete(link)
+    this.withState.delete(link)
+    if (this.latest === link) this.latest = undefined
+  }
+
+  private putPacked(link: PeerLink, packed: Buffer, isState: boolean): void {
     if (isState) {
       if (link.outbox.length === 0) this.withMessages.delete(link)
       this.withState.add(link)
@@ -82,12 +97,6 @@ export class SendQueues {
       this.prepare(link, packed.length)
     }
     link.outbox.pushPacked(packed)
-  }
-
-  forget(link: PeerLink): void {
-    this.withMessages.delete(link)
-    this.withState.delete(link)
-    if (this.latest === link) this.latest = undefined
   }
 
   private prepare(link: PeerLink, size: number): void {

@@ -148,7 +148,7 @@ export class Undelivered {
   }
 
   private move(packed: Buffer, from: PeerLink, to: PeerLink): void {
-    this.queues.putPacked(to, packed)
+    this.queues.putAgain(to, packed)
     this.pattern.moved?.(from, to, unpackMessage(packed))
   }
 

@@ -40,10 +40,10 @@ function isAwaited({ cause, sender }, socket) {
 }
 
 function isRightlyDroppedBy(socket, message) {
+  if (socket.type === "REQ") return !isAwaited(message, socket)
   if (socket.core.stats.drops === 0) return false
   const isLater = (read) => read.message?.sender === message.sender && read.message.at > message.at
   if (socket.options.conflate && socket.reads.some(isLater)) return true
-  if (socket.type === "REQ") return !isAwaited(message, socket)
   return socket.type === "REP" && facts.wireEnvelope(message).length === 0
 }
 
@@ -115,14 +115,16 @@ function* lostForCause(socket) {
   for (const { message, relation, reason, at, time } of socket.losses) {
     if (message === undefined) continue
     const lost = `lost ${title(message)} with ${reason.code}`
+    // The `peer:gone` event follows the losses that it brings.
+    const staying = steadyRelations(socket, at, at).filter(({ untilTime }) => untilTime !== time)
     if (reason.code === "EMSGSIZE") {
       const peers = relation ? [relation] : socket.relations
       if (peers.every(({ remote }) => fits(message, remote))) yield `${lost}, though it fits`
-      const couldTake = steadyRelations(socket, at, at).some(({ remote }) => fits(message, remote))
+      const couldTake = staying.some(({ remote }) => fits(message, remote))
       if (facts.redelivers(socket) && couldTake) yield `${lost}, though another peer takes it`
     } else if (at < socket.closedAt) {
       if (facts.redelivers(socket)) yield `${lost}, though it redelivers`
-      if (steadyRelations(socket, at, at).includes(relation) && relation.untilTime !== time) {
+      if (staying.includes(relation)) {
         yield `${lost}, though its peer is there`
       }
     }

@@ -16,7 +16,9 @@ function admits(socket, other, asServer) {
 function hasPlaceFor(socket, other) {
   const others = present(socket).filter(({ remote }) => remote !== other)
   if (others.length >= (socket.options.link.maxPeers ?? Infinity)) return false
-  if (socket.type === "PAIR") return others.length === 0 && targetsOf(socket).length <= 1
+  // A Pair keeps its one place for an endpoint that it connects to.
+  const isOnlyOne = targetsOf(socket).every(({ target }) => target === other.place)
+  if (socket.type === "PAIR") return others.length === 0 && isOnlyOne
   const id = other.options.routingId
   if (socket.type !== "ROUTER" || id === undefined) return true
   const isTaken = others.some((one) => String(one.id) === id) && !socket.options.handover

@@ -77,7 +77,7 @@ function refuseSuiteB(entries: string[]): void {
 }
 
 export function readCiphers({ ciphers, psk }: TlsOptions): Ciphers {
-  const entries = (ciphers ?? "DEFAULT").match(/@?[^\s:,;@]+|@/g) ?? []
+  const entries: string[] = (ciphers ?? "DEFAULT").match(/@?[^\s:,;@]+|@/g) ?? []
   refuseSuiteB(entries)
   const level = readLevel(entries.filter((entry) => entry.startsWith("@")))
   const securityLevel = Math.max(level ?? 0, LEAST_SECURITY_LEVEL)

@@ -87,7 +87,8 @@ function* subscribed(socket) {
         ? until
         : facts.callsOf(socket, "flush").find((f) => f.at > until && !f.error)?.settledAt
     const isStale = socket.relations.some(
-      (one) => one.remote === sender && (one.until < message.at || facts.isGivenUp(one, message.at)),
+      (one) =>
+        one.remote === sender && (one.until < message.at || facts.isGivenUp(one, message.at)),
     )
     const wanted = socket.subscriptions.some(
       (one) =>
@@ -104,7 +105,8 @@ function* notAfterDisconnect(socket) {
     for (const { reader } of message.reads) {
       if (!hasDisconnected(socket, reader, message.at)) continue
       const isBack = ({ target, until }) => target === reader.place && until > message.at
-      if (!socket.connects.some(isBack)) yield `${title(message)} went to an endpoint that it had left`
+      if (!socket.connects.some(isBack))
+        yield `${title(message)} went to an endpoint that it had left`
     }
   }
 }

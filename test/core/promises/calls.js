@@ -11,7 +11,8 @@ function* settled(socket) {
     if (settledAt === NEVER) yield `${call} never settled`
     else if (settledTime > time + timeout) yield `${call} outlasted its timeout`
     else if (kind === "receive" && error && settledAt < socket.closedAt) {
-      if (error.code !== "EAGAIN" || settledTime < time + timeout) yield `${call} gave ${error.code}`
+      if (error.code !== "EAGAIN" || settledTime < time + timeout)
+        yield `${call} gave ${error.code}`
     }
   }
 }

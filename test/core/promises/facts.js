@@ -73,7 +73,8 @@ function redeliveries({ sender, at }, by) {
 }
 
 /** The request that a Request socket had out at that record. */
-const requestAt = (socket, at) => socket.sent.findLast((one) => one.settledAt < at && isAccepted(one))
+const requestAt = (socket, at) =>
+  socket.sent.findLast((one) => one.settledAt < at && isAccepted(one))
 
 module.exports = {
   balances,

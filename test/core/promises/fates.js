@@ -10,19 +10,24 @@ function addresseesOf(message) {
   if (to || sender.type === "REP") return [cause.relation]
   const later = relationsDuring(sender, at, Infinity)
   // `handover` gives a displaced peer an id that no event tells.
-  return id && !(sender.options.handover && id[0] === 0) ? later.filter((one) => one.id.equals(id)) : later
+  return id && !(sender.options.handover && id[0] === 0)
+    ? later.filter((one) => one.id.equals(id))
+    : later
 }
 
 /** The peer that has a routing id, if there can be no doubt of it. */
 function holderOf({ sender, id, at, settledAt }) {
   const latest = sender.relations.findLast((one) => one.id.equals(id) && one.at < settledAt)
   const isAliased = sender.connects.some((one) => one.alias === String(id) && one.at > latest?.at)
-  return isAliased ? undefined : steadyRelations(sender, at, settledAt).find((one) => one === latest)
+  return isAliased
+    ? undefined
+    : steadyRelations(sender, at, settledAt).find((one) => one === latest)
 }
 
 function isRightlyDroppedBySender(message) {
   const { sender, at, id, to, cause, drops } = message
-  if (drops === 0 || !["ROUTER", "REP"].includes(sender.type) || sender.options.mandatory) return false
+  if (drops === 0 || !["ROUTER", "REP"].includes(sender.type) || sender.options.mandatory)
+    return false
   const relation = id ? holderOf(message) : (to ?? cause.relation)
   if (relation === undefined || mayBeFull(relation, message)) return true
   return !to && !steadyRelations(sender, at, at).includes(relation)
@@ -36,7 +41,9 @@ function isAwaited({ cause, sender }, socket) {
   // It may have forgotten the peer that it asked, and then does not know it again.
   const peers = relationsDuring(socket, request.at, Infinity).filter((one) => one.remote === sender)
   const { endedAt } = socket.history
-  return peers.every((one) => one.until > Math.min(endedAt, socket.closedAt) && !isGivenUp(one, socket.closedAt - 1))
+  return peers.every(
+    (one) => one.until > Math.min(endedAt, socket.closedAt) && !isGivenUp(one, socket.closedAt - 1),
+  )
 }
 
 function isRightlyDroppedBy(socket, message) {
@@ -66,10 +73,17 @@ function fateOf(message, relations, isOurs = () => true) {
 function isSubscribed({ socket, remote }, message) {
   const [theirs, ...others] = remote.relations.filter((one) => one.remote === socket)
   const isOnly = socket.relations.filter((one) => one.remote === remote).length === 1
-  if (theirs === undefined || others.length > 0 || !isOnly || theirs.until < message.at) return false
+  if (theirs === undefined || others.length > 0 || !isOnly || theirs.until < message.at)
+    return false
   const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < message.at)
   const hasReadSince = (from) =>
-    remote.reads.some((read) => read.message?.sender === socket && read.message.at > from && read.message.at < message.at && isOnlyMatch(read.message))
+    remote.reads.some(
+      (read) =>
+        read.message?.sender === socket &&
+        read.message.at > from &&
+        read.message.at < message.at &&
+        isOnlyMatch(read.message),
+    )
   const lasting = remote.subscriptions.filter(
     (one) => facts.matches(message, one) && one.until > remote.closedAt,
   )

@@ -84,8 +84,9 @@ function drawPlaces(random) {
     return places.at(-1)
   }
   const hubs = Array.from({ length: random() < 0.25 ? 2 : 1 }, () => add(middle))
-  const spokes = Array.from({ length: 1 + random.below(4 - hubs.length) + Number(random() < 0.3) }, () =>
-    add(random.pick(around)),
+  const spokes = Array.from(
+    { length: 1 + random.below(4 - hubs.length) + Number(random() < 0.3) },
+    () => add(random.pick(around)),
   )
   for (const hub of hubs) {
     if (layout === "hop") hub.hop = `tcp://localhost:${2000 + hub.number}`

@@ -30,7 +30,11 @@ function credentialsOf({ name = "alice", renewed = false, trust = "authority", r
   const key = [name, renewed, trust, role, denies].join()
   if (!made.has(key)) {
     // Handshakes are most of a run's cost, and naming the one group halves theirs.
-    const options = { ...certificates[name]?.[Number(renewed)], ...TRUST[trust], ecdhCurve: "X25519" }
+    const options = {
+      ...certificates[name]?.[Number(renewed)],
+      ...TRUST[trust],
+      ecdhCurve: "X25519",
+    }
     if (role) options.role = role
     if (denies) options.authorize = (peer) => nameOf(peer) !== denies
     made.set(key, new Credentials(options))

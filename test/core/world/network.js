@@ -190,7 +190,8 @@ class MemoryCarrier {
   }
 
   #accept(address, pipe) {
-    const send = (envelope, frame) => this.#accepted.has(connection) && pipe.send(1, envelope, frame)
+    const send = (envelope, frame) =>
+      this.#accepted.has(connection) && pipe.send(1, envelope, frame)
     const connection = { address, dialled: false, givesUpFrames: true, pipe, send, redial() {} }
     this.#accepted.add(connection)
     return {

@@ -5,11 +5,10 @@
 #include "connection.h"
 #include "context.h"
 #include "memory.h"
+#include "network.h"
 #include "verifier.h"
-#include "watcher.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
-  exports["Watcher"] = zmtls::DefineWatcher(env);
   exports["Trust"] = zmtls::Trust::Define(env);
   exports["Verifier"] = zmtls::Verifier::Define(env);
   exports["Context"] = zmtls::Context::Define(env);
@@ -17,6 +16,7 @@ static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   zmtls::ExportBundles(env, exports);
   zmtls::ExportCertificates(env, exports);
   zmtls::ExportMemory(env, exports);
+  zmtls::ExportNetwork(env, exports);
   return exports;
 }
 

@@ -4,7 +4,8 @@ export type { Message, MessageLike } from "zeromq"
 export { type CertificateOptions, createCertificate } from "./credentials/create"
 export type { Peer, TlsOptions } from "./credentials/options"
 export type { LinkOptions } from "./link/settings"
-export { Relay, type RelayOptions } from "./relay/relay"
+export type { RelayOptions } from "./relay/options"
+export { Relay } from "./relay/relay"
 export {
   Dealer,
   Pair,

@@ -2,6 +2,7 @@
 
 import { performance } from "node:perf_hooks"
 import type { Clock, Scheduler } from "../core/environment"
+import { TimeShare } from "../core/time-share"
 
 const LONGEST_STEP = 1000
 
@@ -39,3 +40,10 @@ export const scheduler: Scheduler = {
   // The core asks from a microtask, and such a tick comes after all the other microtasks.
   endOfTurn: (action) => process.nextTick(action),
 }
+
+/** The time that this thread gives to handshakes that others begin, over all its sockets. */
+export const handshakeTime = new TimeShare(clock, scheduler, {
+  share: 1 / 4,
+  burst: 4,
+  takesIdleTime: true,
+})

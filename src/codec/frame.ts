@@ -57,7 +57,7 @@ export function readHeader(frame: Buffer): Header | CodedError {
   if (frame.length < HEADER_SIZE || frame[0] !== VERSION) return notAFrame()
   const kind = frame[1]
   if (kind < FrameKind.open || kind > FrameKind.announce) return malformed(`unknown kind ${kind}`)
-  if (frame.length > MAX_FRAME_SIZE) return malformed(`more than ${MAX_FRAME_SIZE} bytes`)
+  if (frame.length > MAX_FRAME_SIZE) return oversizeFrame()
   const bare = frame.length === HEADER_SIZE
   const counter = frame.readUInt32BE(18)
   if (kind === FrameKind.open && (bare || counter !== 0)) {
@@ -85,6 +85,10 @@ export function notAFrame(): CodedError {
     "the peer sent something that is not a zmtls/1 frame, as a plain ZeroMQ socket would: " +
       "use zeromq-tls at both ends, or put a tunnel in front of the plain one",
   )
+}
+
+export function oversizeFrame(): CodedError {
+  return malformed(`more than ${MAX_FRAME_SIZE} bytes`)
 }
 
 function malformed(what: string): CodedError {

@@ -2,22 +2,32 @@
 // lost on the way, which the session notices.
 
 import type { CodedError } from "../errors"
+import type { FailureKind } from "../link/failure"
 import type { Wire } from "../link/route"
 
-export type Connection = Wire
+export interface Connection extends Wire {
+  /** Stops reading, or goes on. */
+  pause?(on: boolean): void
+}
 
 /** `"absent"`: nothing listens. `"unclear"`: it could be a carrier. An error names what it is. */
 export type Finding = "absent" | "unclear" | CodedError
 
+/** What runs over a connection: nothing, only handshakes, or a verified peer. */
+export type Use = "none" | "handshake" | "peer"
+
 export interface CarrierListener {
-  /** A connection that came to us is first heard of here. */
+  /** A connection that came to us is first heard of here. See `Wire` for how long `frame` is good. */
   handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void
-  /** A message came that has no place for a frame. */
-  handleJunk(connection: Connection): void
+  /** A message came that has no place for a frame. `cause` makes the error, if there is a better one. */
+  handleJunk(connection: Connection, cause?: () => CodedError): void
+  /** The carrier itself turned the other end away. */
+  handleRefusal(connection: Connection, kind: FailureKind, error: CodedError): void
+  /** The connection is no longer full. */
+  handleRoom(connection: Connection): void
   /** The connection broke. If `dead`, it is made again only by `redial`. */
   handleDown(connection: Connection, dead: boolean): void
-  /** The connection may have closed without notice. The next frame sent over it will tell. */
-  handleUnsure(connection: Connection): void
+  useOf(connection: Connection): Use
 }
 
 export interface Carrier {

@@ -1,15 +1,16 @@
 // `bind`, `connect` and their undoing: joins the carrier's connections to the link layer's routes.
 
-import { notAFrame } from "../codec/frame"
 import type { Role } from "../credentials/options"
-import { codedError, errnoError, ignoredOption } from "../errors"
+import { type CodedError, codedError, errnoError, ignoredOption } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
+import { failure, type FailureKind } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import { Route } from "../link/route"
 import type { Settings } from "../link/settings"
 import { checkAddress } from "./address"
-import type { Carrier, CarrierListener, Connection } from "./carrier"
+import type { Carrier, CarrierListener, Connection, Use } from "./carrier"
 import type { CredentialsSource, Environment } from "./environment"
+import { HandshakeGate } from "./handshake-gate"
 import type { Wait } from "./linger"
 import { checkNamed, servernameFor, unnamedListeners } from "./servername"
 import { diagnoseSilence } from "./silence"
@@ -25,6 +26,7 @@ export interface Disconnection extends Wait {
 export class Endpoints implements CarrierListener {
   readonly carrier: Carrier
   private readonly credentials: CredentialsSource
+  private readonly gate: HandshakeGate
   private readonly routes = new Map<Connection, Route>()
   private readonly dialled = new Map<string, Connection[]>()
   /** What was disconnected. A link is among them too, since it may resume over another route. */
@@ -39,9 +41,10 @@ export class Endpoints implements CarrierListener {
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly settings: Settings,
-    environment: Pick<Environment, "credentials" | "openCarrier">,
+    environment: Pick<Environment, "credentials" | "handshakeTime" | "openCarrier">,
   ) {
     this.credentials = environment.credentials
+    this.gate = new HandshakeGate(dispatcher, environment.handshakeTime)
     this.carrier = environment.openCarrier(this)
   }
 
@@ -118,22 +121,41 @@ export class Endpoints implements CarrierListener {
   }
 
   handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    this.dispatcher.handleFrame(this.routeOf(connection), envelope, frame)
+    this.gate.handleFrame(this.routeOf(connection), envelope, frame)
   }
 
-  handleJunk(connection: Connection): void {
-    this.dispatcher.handleJunk(this.routeOf(connection), notAFrame())
+  handleJunk(connection: Connection, cause?: () => CodedError): void {
+    this.gate.handleJunk(this.routeOf(connection), cause)
+  }
+
+  handleRefusal(connection: Connection, kind: FailureKind, error: CodedError): void {
+    const route = this.routes.get(connection)
+    this.dispatcher.handleRefusal(connection, failure(kind, error), route)
+  }
+
+  handleRoom(connection: Connection): void {
+    const route = this.routes.get(connection)
+    if (route) this.dispatcher.handleRoom(route)
   }
 
   handleDown(connection: Connection, dead: boolean): void {
     const route = this.routes.get(connection)
+    if (route === undefined) return
+    this.gate.handleDown(route)
     if (!connection.dialled) this.routes.delete(connection)
-    if (route) this.dispatcher.handleDown(route, dead)
+    this.dispatcher.handleDown(route, dead)
   }
 
-  handleUnsure(connection: Connection): void {
+  useOf(connection: Connection): Use {
     const route = this.routes.get(connection)
-    for (const link of route ? this.dispatcher.linksOn(route) : []) link.ping()
+    if (route === undefined) return "none"
+    if (this.dispatcher.linksOn(route).size > 0) return "peer"
+    return this.dispatcher.isInUse(route) || this.gate.holdsFrom(route) ? "handshake" : "none"
+  }
+
+  close(): void {
+    this.gate.drop()
+    this.carrier.close()
   }
 
   private unbind(address: string): void {
@@ -171,6 +193,7 @@ export class Endpoints implements CarrierListener {
 
   private hangUp(route: Route, links: readonly PeerLink[]): void {
     const reason = codedError("ERR_ZMTLS_CLOSED", `we disconnected from ${route.wire.address}`)
+    this.gate.drop(route)
     this.dispatcher.disconnect(route, reason)
     for (const link of links) link.dismiss(reason)
     this.routes.delete(route.wire)

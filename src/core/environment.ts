@@ -6,6 +6,7 @@ import type { Peer, Role } from "../credentials/options"
 import type { CodedError, Warning } from "../errors"
 import type { FailureKind } from "../link/failure"
 import type { Carrier, CarrierListener } from "./carrier"
+import type { TimeShare } from "./time-share"
 
 /** Both in milliseconds that only go forward. */
 export interface Clock {
@@ -35,11 +36,21 @@ export interface CredentialsSource {
   close(): void
 }
 
+/** The other end of the TCP connection, where that is known. */
+interface Origin {
+  remoteAddress?: string
+  remotePort?: number
+}
+
 /** Why a handshake failed. `status` and `errno` are for programs written against zeromq's events. */
-export type HandshakeError = CodedError & { status: 300 | 400 | 500; errno: number }
+export type HandshakeError = CodedError & Origin & { status: 300 | 400 | 500; errno: number }
 
 type HandshakeFailure = {
-  [K in FailureKind]: { type: `handshake:error:${K}`; address: string; error: HandshakeError }
+  [K in FailureKind]: {
+    type: `handshake:error:${K}`
+    address: string
+    error: HandshakeError
+  } & Origin
 }[FailureKind]
 
 export type CoreEvent =
@@ -62,6 +73,8 @@ export interface Environment {
   readonly scheduler: Scheduler
   readonly credentials: CredentialsSource
   readonly reporter: Reporter
+  /** The share of the time that strangers' handshakes may take. Without it they never wait. */
+  readonly handshakeTime?: TimeShare
   /** From 0 to 1, for jitter. */
   random(): number
   openCarrier(listener: CarrierListener): Carrier

@@ -6,6 +6,7 @@ import type { Peer } from "../credentials/options"
 import { type CodedError, isCodedError } from "../errors"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
+import type { Wire } from "../link/route"
 import { isClosed } from "../patterns/errors"
 import type { HandshakeError, Reporter } from "./environment"
 
@@ -51,13 +52,17 @@ export class Reports {
     if (peer) this.reporter.emit({ type: "peer:gone", address: addressOf(link), peer, reason })
   }
 
-  failed(failure: Failure, address: string): void {
-    const error = Object.assign(asHandshakeError(failure), { address })
+  failed(failure: Failure, wire?: Wire): void {
+    const { address = "", remote } = wire ?? {}
+    const where = remote
+      ? { address, remoteAddress: remote.address, remotePort: remote.port }
+      : { address }
+    const error = Object.assign(asHandshakeError(failure), where)
     const waiters = this.waiters.splice(0)
     for (const waiter of waiters) waiter.reject(error)
     this.trouble = error
     this.untold = waiters.length > 0 ? undefined : error
-    const heard = this.reporter.emit({ type: `handshake:error:${failure.kind}`, address, error })
+    const heard = this.reporter.emit({ type: `handshake:error:${failure.kind}`, ...where, error })
     if (heard || waiters.length > 0) this.warned.add(error.code)
     else this.warnOnce(error.code, `a TLS session at ${address} failed: ${error.message}`)
   }

@@ -17,6 +17,7 @@ import { Dispatcher } from "../link/dispatcher"
 import type { Failure } from "../link/failure"
 import type { Candidate, Host } from "../link/host"
 import type { PeerLink } from "../link/link"
+import type { Wire } from "../link/route"
 import type { Settings } from "../link/settings"
 import { type Behaviour, initialBehaviour } from "../patterns/behaviour"
 import type { Pattern, Port } from "../patterns/pattern"
@@ -309,9 +310,9 @@ export class SocketCore implements Host {
   readonly refused = (link: PeerLink, packed: Buffer, reason: CodedError): void =>
     this.undelivered.handleRefused(link, packed, reason)
 
-  failed(error: Failure, address: string): void {
+  failed(error: Failure, wire?: Wire): void {
     this.counts.failures++
-    this.reports.failed(error, address)
+    this.reports.failed(error, wire)
     this.linger.handleChange()
   }
 
@@ -361,7 +362,7 @@ export class SocketCore implements Host {
     this.dispatcher.close(closedReason())
     this.alarm.stop()
     this.environment.credentials.close()
-    this.endpoints.carrier.close()
+    this.endpoints.close()
   }
 }
 

@@ -18,6 +18,9 @@ export interface Peer {
   readonly cipher: string
   /** Whether the TLS session was resumed from a ticket. */
   readonly resumed: boolean
+  /** The other end of the TCP connection, where that is known. Behind a hop it is the hop. */
+  readonly remoteAddress?: string
+  readonly remotePort?: number
 }
 
 /** The contents of a file, PEM or DER. */

@@ -7,6 +7,7 @@ import { type CodedError, codedError } from "../errors"
 import { mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { failure } from "./failure"
+import { FairSet } from "./fair-set"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
@@ -20,8 +21,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
   readonly tag = randomInt(1, 2 ** 32)
   /** By the client's token. Others may show the same one, and get links of their own. */
   private readonly links = new Map<string, Link[]>()
-  /** Sessions without a link, oldest first. */
-  private readonly handshakes = new Set<LinkSession>()
+  /** Sessions without a link. */
+  private readonly handshakes = new FairSet<LinkSession>()
 
   constructor(
     private readonly host: Host,
@@ -30,12 +31,12 @@ export class Acceptor implements SessionOwner, LinkOwner {
 
   accept(route: Route, envelope: readonly Buffer[], id: string): LinkSession {
     const { credentials, settings } = this.host
-    if (this.handshakes.size >= settings.maxHandshakes) this.makeRoom(route, envelope)
     const { maxHandshakeSize } = settings
     const tls = new Session(credentials, { role: "server", maxHandshakeSize })
     const session = new LinkSession(this.host, this, route, envelope, id, tls)
-    this.handshakes.add(session)
+    this.handshakes.add(session, route, envelope)
     this.registry.add(session)
+    if (this.handshakes.size > settings.maxHandshakes) this.makeRoom()
     return session
   }
 
@@ -79,7 +80,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
       return link ? link.routingId : ifNew
     }
     const routingId = routingIdNow()
-    void authorize(this.host.credentials, describePeer(peer, routingId)).then((error) => {
+    const described = describePeer(peer, session.route.wire.remote, routingId)
+    void authorize(this.host.credentials, described).then((error) => {
       if (error) return session.end({ error, say: true })
       if (session.ended) return
       if (routingIdNow() !== routingId) this.judge(session, peer, hello, ifNew)
@@ -136,18 +138,12 @@ export class Acceptor implements SessionOwner, LinkOwner {
     if (links.size > 1) for (const link of links) link.startWaiting()
   }
 
-  /** The oldest goes. A flood from one sender pushes out its own handshakes before any other. */
-  private makeRoom(route: Route, envelope: readonly Buffer[]): void {
-    let [victim] = this.handshakes
-    for (const session of this.handshakes) {
-      if (!session.cameBy(route, envelope)) continue
-      victim = session
-      break
-    }
+  /** Counting the newcomer, so that a flood pushes out its own handshakes before any other. */
+  private makeRoom(): void {
     const { maxHandshakes } = this.host.settings
     const message = `more than ${maxHandshakes} handshakes were unfinished (link.maxHandshakes)`
     const error = failure("other", codedError("ERR_ZMTLS_TOO_MANY_HANDSHAKES", message))
-    victim.end({ error, reset: ResetCause.unavailable })
+    this.handshakes.victim?.end({ error, reset: ResetCause.unavailable })
   }
 }
 

@@ -84,7 +84,7 @@ export class Dialer implements SessionOwner, LinkOwner {
   abandonConnection(error?: Failure): void {
     this.redialDue = true
     if (this.session) this.session.end({ error, byPeer: true })
-    else if (error) this.host.failed((this.refusal = error), this.route?.wire.address ?? "")
+    else if (error) this.host.failed((this.refusal = error), this.route?.wire)
   }
 
   /** Opens no more sessions. The link lives on until it is forgotten. */
@@ -106,7 +106,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     session.framed.send()
     const idIsKnown = link.verified ? !this.isAnother(link.verified, peer) : !!link.routingId
     let idWasRead = false
-    const described = describeUnnamed(peer, () => {
+    const described = describeUnnamed(peer, session.route.wire.remote, () => {
       idWasRead = true
       return (idIsKnown ? link : session.link)?.routingId
     })
@@ -137,7 +137,8 @@ export class Dialer implements SessionOwner, LinkOwner {
       session.join(link, peer, hello, ours)
     }
     if (!this.verdictPending) return join()
-    void authorize(this.host.credentials, describePeer(peer, routingId)).then((refusal) => {
+    const described = describePeer(peer, session.route.wire.remote, routingId)
+    void authorize(this.host.credentials, described).then((refusal) => {
       if (!session.ended) session.guard(() => join(refusal))
     })
   }

@@ -14,12 +14,12 @@ import { type CodedError, codedError } from "../errors"
 import { recheck } from "../session/session"
 import { Acceptor } from "./acceptor"
 import { Dialer } from "./dialer"
-import { failure } from "./failure"
+import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import type { Link, PeerLink } from "./link"
 import { authorize } from "./peer"
 import { Registry } from "./registry"
-import type { Route } from "./route"
+import type { Route, Wire } from "./route"
 
 interface Announcement {
   readonly frame: Buffer
@@ -59,6 +59,19 @@ export class Dispatcher {
 
   linksOn(route: Route): ReadonlySet<PeerLink> {
     return this.registry.linksOn(route)
+  }
+
+  hasSession(id: string): boolean {
+    return this.registry.sessions.has(id)
+  }
+
+  /** Whether the session with this id carries a verified peer. */
+  isLinked(id: string): boolean {
+    return this.registry.sessions.get(id)?.link !== undefined
+  }
+
+  isInUse(route: Route): boolean {
+    return this.dialerByRoute.has(route) || this.registry.sessionsOn(route).length > 0
   }
 
   /** If we are the client there. */
@@ -102,9 +115,13 @@ export class Dispatcher {
     for (const session of this.registry.sessionsOn(route)) session.end({})
   }
 
-  handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
+  handleFrame(
+    route: Route,
+    envelope: readonly Buffer[],
+    frame: Buffer,
+    header = readHeader(frame),
+  ): void {
     this.host.counts.bytesReceived += frame.length
-    const header = readHeader(frame)
     if (header instanceof Error) return this.handleJunk(route, header)
     if (header.kind === FrameKind.announce) return this.handleAnnounce(route, header)
 
@@ -129,7 +146,25 @@ export class Dispatcher {
     const error = failure("protocol", cause)
     const session = this.dialerOn(route)?.session
     if (session) session.end({ error })
-    else this.host.failed(error, route.wire.address)
+    else this.host.failed(error, route.wire)
+  }
+
+  /** The carrier turned the other end away. A connection of ours is then made anew, in time. */
+  handleRefusal(wire: Wire, error: Failure, route?: Route): void {
+    const dialer = route && this.dialerOn(route)
+    if (dialer) dialer.abandonConnection(error)
+    else this.host.failed(error, wire)
+  }
+
+  /** The connection was full. The link that gets the room goes last the next time. */
+  handleRoom(route: Route): void {
+    for (const link of [...this.registry.linksOn(route)]) {
+      if (route.wire.isFull) return
+      if (link.route !== route || link.state !== "up") continue
+      this.registry.move(link, route, route)
+      link.flush()
+      this.host.linkChanged(link)
+    }
   }
 
   /** The connection broke. If `dead`, ZeroMQ will not make it again unless we redial. */

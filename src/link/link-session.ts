@@ -75,8 +75,9 @@ export class LinkSession implements ItemSink, LinkTransport {
     tls: Session,
     wantedTag?: number,
   ) {
+    const { maxFrameSize } = host.settings
     const transmit = (frame: Buffer): void => this.transmit(frame)
-    this.framed = new FramedSession(tls, id, host.settings.maxFrameSize, transmit, wantedTag)
+    this.framed = new FramedSession(tls, id, maxFrameSize, transmit, wantedTag, route.wire)
     this.openedAt = host.now()
     host.wakeAt(this.deadline)
   }

@@ -20,7 +20,7 @@ import type { Ending } from "./ending"
 import type { Failure } from "./failure"
 import { MessageStream } from "./message-stream"
 import { describePeer } from "./peer"
-import type { Route } from "./route"
+import type { Remote, Route, Wire } from "./route"
 import { LARGEST_MESSAGE, type Settings } from "./settings"
 
 export type LinkState = "new" | "up" | "away" | "gone"
@@ -77,7 +77,7 @@ export interface LinkHost {
   linkDue(link: PeerLink): void
   /** This packed message was taken out of the outbox, as the peer's limits have turned out too low. */
   refused(link: PeerLink, packed: Buffer, reason: CodedError): void
-  failed(error: Failure, address: string): void
+  failed(error: Failure, wire?: Wire): void
 }
 
 /** The session that carries a link. */
@@ -123,6 +123,7 @@ export class Link extends MessageStream {
   heardAt = 0
   forgetAt = Infinity
 
+  private remote?: Remote
   private described?: Peer
   private onDrained?: () => void
 
@@ -137,7 +138,7 @@ export class Link extends MessageStream {
 
   get peer(): Peer | undefined {
     if (this.verified && !this.described) {
-      this.described = describePeer(this.verified, this.routingId)
+      this.described = describePeer(this.verified, this.remote, this.routingId)
       linksByPeer.set(this.described, this)
     }
     return this.described
@@ -182,6 +183,7 @@ export class Link extends MessageStream {
     const before = this.hello
     this.session = session
     this.route = session.route
+    this.remote = session.route.wire.remote
     this.hello = hello
     this.verified = verified
     this.direct = direct
@@ -231,7 +233,7 @@ export class Link extends MessageStream {
   dismiss(reason: CodedError, error?: Failure): void {
     if (this.state === "gone") return
     if (this.session) return this.session.end({ say: true, final: true, error, reason })
-    if (error) this.host.failed(error, this.route?.wire.address ?? "")
+    if (error) this.host.failed(error, this.route?.wire)
     this.owner.forget(this, reason)
   }
 

@@ -3,9 +3,10 @@ import type { Peer } from "../credentials/options"
 import { codedError } from "../errors"
 import type { VerifiedPeer } from "../session/session"
 import { type Failure, failure } from "./failure"
+import type { Remote } from "./route"
 
 /** The peer as the application sees it. Certificates are parsed only if it looks at them. */
-export function describePeer(verified: VerifiedPeer, routingId?: Buffer): Peer {
+export function describePeer(verified: VerifiedPeer, remote?: Remote, routingId?: Buffer): Peer {
   return {
     get certificate() {
       return verified.certificate
@@ -20,16 +21,22 @@ export function describePeer(verified: VerifiedPeer, routingId?: Buffer): Peer {
     routingId: routingId && Buffer.from(routingId),
     cipher: verified.cipher,
     resumed: verified.resumed,
+    remoteAddress: remote?.address,
+    remotePort: remote?.port,
   }
 }
 
 /** As `describePeer`, for a peer whose routing id may become known later. */
-export function describeUnnamed(verified: VerifiedPeer, routingId: () => Buffer | undefined): Peer {
+export function describeUnnamed(
+  verified: VerifiedPeer,
+  remote: Remote | undefined,
+  routingId: () => Buffer | undefined,
+): Peer {
   const get = (): Buffer | undefined => {
     const id = routingId()
     return id && Buffer.from(id)
   }
-  return Object.defineProperty(describePeer(verified), "routingId", { get })
+  return Object.defineProperty(describePeer(verified, remote), "routingId", { get })
 }
 
 /** Asks `tls.authorize`, never before the caller has returned. Anything but `true` refuses. */

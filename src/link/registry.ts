@@ -53,7 +53,7 @@ export class Registry {
     this.on(route).sessions.delete(session)
     this.unfinished.release(session)
 
-    if (ending.error) this.host.failed(ending.error, route.wire.address)
+    if (ending.error) this.host.failed(ending.error, route.wire)
     if (ending.error && !ending.timedOut && !session.link && session.envelope.length === 0) {
       for (const waiting of this.linksOn(route)) waiting.startWaiting()
     }

@@ -1,5 +1,11 @@
 import type { Role } from "../credentials/options"
 
+/** The other end of a TCP connection. */
+export interface Remote {
+  readonly address: string
+  readonly port: number
+}
+
 /** One ZeroMQ connection, as the carrier offers it. */
 export interface Wire {
   readonly address: string
@@ -7,6 +13,11 @@ export interface Wire {
   readonly dialled: boolean
   /** Nobody else has the memory of a frame that came by it, so plaintext may be written there. */
   readonly givesUpFrames: boolean
+  /** It has done with a frame when `send` returns, and one that it brings is good for that call only. */
+  readonly copiesFrames?: boolean
+  /** So much waits to be sent that messages should wait elsewhere. */
+  readonly isFull?: boolean
+  readonly remote?: Remote
   send(envelope: readonly Buffer[], frame: Buffer): void
   /** Drops the connection, with all that waits in it, and makes it again. */
   redial(): void

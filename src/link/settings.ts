@@ -2,8 +2,12 @@ import { DEFAULT_LIMITS } from "../codec/decoder"
 import { MAX_FRAME_SIZE, MIN_FRAME_LIMIT } from "../codec/frame"
 import { invalidOption, quote } from "../errors"
 
+export type CarrierName = "auto" | "libzmq"
+
 /** The `link` option of a socket. Times are in milliseconds, sizes in bytes. */
 export interface LinkOptions {
+  /** `"libzmq"` has the `zeromq` package serve tcp and ipc too. Default: ZEROMQ_TLS_CARRIER, or `"auto"`. */
+  carrier?: CarrierName
   /** How much each peer may send ahead of what the application has read. Default: 4 MiB. */
   window?: number
   /** The largest frame, from 1,024 up. The smaller of the two ends' applies. Default: 1 MiB. */
@@ -26,6 +30,8 @@ export interface LinkOptions {
   maxHandshakes?: number
   /** Peers, counting those that are away or have left unread messages. Default: 65,536. */
   maxPeers?: number
+  /** Connections that the socket has accepted. Default: 65,536, or `maxPeers` if that is more. */
+  maxConnections?: number
   /** Subscriptions of one peer. Default: 1,000,000. */
   maxSubscriptions?: number
   /** Bytes of one peer's subscriptions together. Default: 64 MiB. */
@@ -44,7 +50,7 @@ export const LARGEST_MESSAGE = 2 ** 31 - 1
 export const PREFIX_OVERHEAD = 320
 export const SUBSCRIPTION_OVERHEAD = 64
 
-type NumericOption = Exclude<keyof LinkOptions, "redeliver">
+type NumericOption = Exclude<keyof LinkOptions, "carrier" | "redeliver">
 
 const NUMBERS: Record<NumericOption, [initial: number, least: number, most?: number]> = {
   window: [4 * MiB, 1, 2 ** 40],
@@ -57,13 +63,19 @@ const NUMBERS: Record<NumericOption, [initial: number, least: number, most?: num
   maxHandshakeSize: [128 * KiB, 1, 2 ** 30],
   maxHandshakes: [1024, 1],
   maxPeers: [65_536, 1],
+  maxConnections: [65_536, 1],
   maxSubscriptions: [1_000_000, 0, 2 ** 23],
   maxSubscriptionsSize: [64 * MiB, 0, 256 * MiB],
   maxTotalSubscriptionsSize: [512 * MiB, 0],
 }
 
+const NAMES = [...Object.keys(NUMBERS), "redeliver", "carrier"]
+
 /** All that the link layer needs to know of its socket. The socket may change it at any time. */
-export interface Settings extends Required<LinkOptions> {
+export interface Settings extends Required<Omit<LinkOptions, "carrier">> {
+  readonly carrier?: CarrierName
+  /** The application chose `maxConnections`, and so relies on it. */
+  readonly limitsConnections: boolean
   readonly socketType: string
   routingId?: Buffer
   /** Random, and said in every hello. */
@@ -77,11 +89,17 @@ export interface Settings extends Required<LinkOptions> {
   reconnectMaxInterval: number
 }
 
+export function checkCarrier(option: string, name: unknown): CarrierName | undefined {
+  if (name === undefined || name === "auto" || name === "libzmq") return name
+  const given = typeof name === "string" ? quote(name) : typeof name
+  throw invalidOption(`${option} must be "auto" or "libzmq", got ${given}`)
+}
+
 export function makeSettings(socketType: string, options: LinkOptions = {}): Settings {
   if (typeof options !== "object" || options === null) throw invalidOption("link must be an object")
   for (const name of Object.keys(options)) {
-    if (name === "redeliver" || Object.hasOwn(NUMBERS, name)) continue
-    const known = [...Object.keys(NUMBERS), "redeliver"].join(", ")
+    if (NAMES.includes(name)) continue
+    const known = NAMES.join(", ")
     throw invalidOption(`unknown option ${quote(`link.${name}`)}: expected one of ${known}`)
   }
   const { redeliver = false } = options
@@ -103,6 +121,9 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     const ofOnePeer = numbers.maxSubscriptionsSize + overhead
     numbers.maxTotalSubscriptionsSize = Math.max(numbers.maxTotalSubscriptionsSize, ofOnePeer)
   }
+  const limitsConnections = options.maxConnections !== undefined
+  if (!limitsConnections)
+    numbers.maxConnections = Math.max(numbers.maxConnections, numbers.maxPeers)
   if (numbers.idleTimeout <= numbers.pingInterval) {
     throw invalidOption(
       `link.idleTimeout (${numbers.idleTimeout}) must be longer than link.pingInterval ` +
@@ -111,6 +132,8 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
   }
   return {
     ...numbers,
+    carrier: checkCarrier("link.carrier", options.carrier),
+    limitsConnections,
     redeliver,
     socketType,
     routingId: undefined,

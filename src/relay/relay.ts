@@ -1,8 +1,7 @@
 // A broker that holds no key. It reads frame headers alone, and keeps each session on one server.
 
-import type { Context } from "zeromq"
+import { NetworkCarrier } from "../carrier/carrier"
 import { clock } from "../carrier/clock"
-import { type Connection, FrameSocket } from "../carrier/libzmq/frame-socket"
 import {
   announcedTag,
   bareFrame,
@@ -11,16 +10,12 @@ import {
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
-import { errnoError, invalidOption, quote } from "../errors"
+import type { Connection } from "../core/carrier"
+import { errnoError } from "../errors"
+import { FairSet } from "../link/fair-set"
+import { Backpressure } from "./backpressure"
+import { checkOptions, type RelayOptions } from "./options"
 import { type Server, Servers } from "./servers"
-
-export interface RelayOptions {
-  context?: Context
-  /** Past this many, an old session is reset for each new one. Default: 262,144. */
-  maxSessions?: number
-  /** How long a server is waited for before its clients go to another, in ms. Default: 2,000. */
-  serverTimeout?: number
-}
 
 /** One side of a relay. */
 export interface RelayEnd {
@@ -29,10 +24,15 @@ export interface RelayEnd {
   readonly lastEndpoint: string | null
 }
 
+/** A server answers a stranger with its first flight, and perhaps an alert. */
+const PAST_HANDSHAKE = 2
+
 interface Circuit {
   readonly client: Connection
   readonly envelope: readonly Buffer[]
   readonly server: Server
+  /** By this envelope the server knows that it is behind a hop, and tells its clients apart. */
+  readonly hops: readonly Buffer[]
   /** The client has no link with that server, which has not answered yet. Any other would do. */
   movable: boolean
 }
@@ -50,45 +50,50 @@ interface Circuit {
 export class Relay {
   readonly frontEnd: RelayEnd
   readonly backEnd: RelayEnd
-  readonly #front: FrameSocket
-  readonly #back: FrameSocket
+  readonly #front: NetworkCarrier
+  readonly #back: NetworkCarrier
   readonly #maxSessions: number
   readonly #serverTimeout: number
-  /** By session id, the one that has been quiet longest first. */
+  readonly #backpressure: Backpressure
   readonly #circuits = new Map<string, Circuit>()
-  readonly #byClient = new Map<Connection, Set<string>>()
+  /** The session ids. Behind each hop, the one that has been quiet longest comes first. */
+  readonly #byClient = new FairSet<string>()
+  /** The envelope by which servers know a client's connection. */
+  readonly #names = new WeakMap<Connection, readonly Buffer[]>()
+  /** The connections of clients with which a server has gone on after its handshake. */
+  readonly #proven = new WeakSet<Connection>()
+  #named = 0
   #servers?: Servers
   #running?: { promise: Promise<void>; finish(): void }
 
   constructor(options: RelayOptions = {}) {
-    const { context, maxSessions = 262_144, serverTimeout = 2000, ...others } = options
-    const [unknown] = Object.keys(others)
-    if (unknown !== undefined) {
-      const known = "context, maxSessions and serverTimeout"
-      throw invalidOption(`unknown option ${quote(unknown)}: a Relay takes ${known}`)
-    }
-    for (const [name, value] of Object.entries({ maxSessions, serverTimeout })) {
-      if (Number.isInteger(value) && value >= 1) continue
-      throw invalidOption(`${name} must be a whole number from 1, got ${value}`)
-    }
+    const { maxSessions, serverTimeout, ...setup } = checkOptions(options)
     this.#maxSessions = maxSessions
     this.#serverTimeout = serverTimeout
-    const handleJunk = (): void => {}
-    this.#front = new FrameSocket(
+    this.#backpressure = new Backpressure(serverTimeout)
+    const ignore = (): void => {}
+    const heedless = { handleJunk: ignore, handleRefusal: ignore, handleRoom: ignore }
+    this.#front = new NetworkCarrier(
       {
-        handleJunk,
+        ...heedless,
         handleFrame: (client, envelope, frame) => this.#fromClient(client, envelope, frame),
-        handleDown: (client) => this.#resetAll(this.#byClient.get(client)),
+        handleDown: (client) => this.#resetAll(this.#byClient.on(client)),
+        useOf: (client) => {
+          if (!this.#byClient.has(client)) return "none"
+          return this.#proven.has(client) ? "peer" : "handshake"
+        },
       },
-      context,
+      setup,
     )
-    this.#back = new FrameSocket(
+    this.#back = new NetworkCarrier(
       {
-        handleJunk,
+        ...heedless,
         handleFrame: (connection, envelope, frame) => this.#fromServer(connection, envelope, frame),
+        handleRoom: (connection) => this.#backpressure.release(connection),
         handleDown: (connection) => this.#serverDown(connection),
+        useOf: (connection) => (this.#servers?.at(connection) ? "peer" : "none"),
       },
-      context,
+      setup,
     )
     this.frontEnd = endOf(this.#front)
     this.backEnd = endOf(this.#back)
@@ -112,7 +117,6 @@ export class Relay {
     this.#front.close()
     this.#back.close()
     this.#circuits.clear()
-    this.#byClient.clear()
     this.#running?.finish()
   }
 
@@ -131,17 +135,24 @@ export class Relay {
       if (server === undefined) return client.send(envelope, reset(session, ResetCause.unavailable))
       server.owingSince ??= clock.now()
       const movable = header.seen !== server.tag
-      circuit = this.#open(session, { client, envelope, server, movable })
+      circuit = this.#open(session, {
+        client,
+        envelope,
+        server,
+        hops: this.#nameOf(client),
+        movable,
+      })
     }
     if (circuit?.client !== client || !sameEnvelope(circuit.envelope, envelope)) {
       if (kind !== FrameKind.reset) client.send(envelope, reset(session, ResetCause.ended))
       return
     }
     if (kind === FrameKind.probe && this.#hasBetter(circuit)) return this.#resetAll([session])
-    circuit.server.connection.send(hopsOf(circuit), frame)
-    this.#circuits.delete(session)
+    const { connection } = circuit.server
+    connection.send(circuit.hops, frame)
+    if (connection.isFull) this.#backpressure.hold(client, connection)
     if (kind === FrameKind.reset) this.#forget(session, circuit)
-    else this.#circuits.set(session, circuit)
+    else this.#byClient.refresh(session)
   }
 
   #hasBetter({ movable, server }: Circuit): boolean {
@@ -163,11 +174,14 @@ export class Relay {
       return
     }
     circuit.movable = false
+    if (kind === FrameKind.data && header.counter === PAST_HANDSHAKE)
+      this.#proven.add(circuit.client)
     circuit.client.send(circuit.envelope, frame)
     if (kind === FrameKind.reset) this.#forget(session, circuit)
   }
 
   #serverDown(connection: Connection): void {
+    this.#backpressure.release(connection)
     const server = this.#known.at(connection)
     if (server === undefined) return
     this.#known.remove(server, clock.now())
@@ -175,50 +189,48 @@ export class Relay {
   }
 
   #open(session: string, circuit: Circuit): Circuit {
-    if (this.#circuits.size >= this.#maxSessions) {
-      // A flood of new sessions pushes out its own before those of other connections.
-      const [quietest] = this.#byClient.get(circuit.client) ?? this.#circuits.keys()
-      this.#resetAll([quietest])
-    }
-    const own = this.#byClient.get(circuit.client) ?? new Set()
-    this.#byClient.set(circuit.client, own.add(session))
+    this.#circuits.set(session, circuit)
+    this.#byClient.add(session, circuit.client, circuit.envelope)
     circuit.server.sessions.add(session)
+    // Counting the newcomer, so that a flood of sessions pushes out its own before any other.
+    const victim = this.#circuits.size > this.#maxSessions ? this.#byClient.victim : undefined
+    if (victim !== undefined) this.#resetAll([victim])
     return circuit
   }
 
-  #resetAll(sessions: Iterable<string> = []): void {
+  #nameOf(client: Connection): readonly Buffer[] {
+    let name = this.#names.get(client)
+    if (name === undefined) this.#names.set(client, (name = [Buffer.from(`${this.#named++}`)]))
+    return name
+  }
+
+  #resetAll(sessions: Iterable<string>): void {
     for (const session of sessions) {
       const circuit = this.#circuits.get(session)
       if (circuit === undefined) continue
       const frame = reset(session, ResetCause.ended)
       circuit.client.send(circuit.envelope, frame)
-      circuit.server.connection.send(hopsOf(circuit), frame)
+      circuit.server.connection.send(circuit.hops, frame)
       this.#forget(session, circuit)
     }
   }
 
-  #forget(session: string, { client, server }: Circuit): void {
+  #forget(session: string, { server }: Circuit): void {
     this.#circuits.delete(session)
     server.sessions.delete(session)
-    const own = this.#byClient.get(client)
-    if (own?.delete(session) && own.size === 0) this.#byClient.delete(client)
+    this.#byClient.delete(session)
   }
 }
 
-function endOf(socket: FrameSocket): RelayEnd {
+function endOf(socket: NetworkCarrier): RelayEnd {
   return {
     bind: (address) => new Promise((resolve) => resolve(void socket.bind(address))),
     get lastEndpoint() {
-      return socket.options.lastEndpoint
+      return socket.lastEndpoint
     },
   }
 }
 
 function reset(session: string, cause: number): Buffer {
   return bareFrame(FrameKind.reset, session, cause)
-}
-
-/** By this envelope a server knows that it is behind a hop, and tells its clients apart. */
-function hopsOf({ client }: Circuit): readonly Buffer[] {
-  return [client.id]
 }

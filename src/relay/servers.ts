@@ -1,6 +1,6 @@
 // The servers behind a relay, and the choice of one for a new session.
 
-import type { Connection } from "../carrier/libzmq/frame-socket"
+import type { Connection } from "../core/carrier"
 
 export interface Server {
   readonly connection: Connection

@@ -3,7 +3,17 @@
 //
 // A hop that lies about what was seen can only spoil this session's own ciphertext.
 
+import { MAX_FRAME_SIZE } from "../codec/frame"
+
 const SMALLEST = 16 * 1024
+
+let scratch: Buffer | undefined
+
+/** For a connection that copies its frames, all sessions share one buffer, which stays in the caches. */
+export function scratchOf(size: number): Buffer {
+  scratch ??= Buffer.allocUnsafeSlow(MAX_FRAME_SIZE)
+  return size < MAX_FRAME_SIZE ? scratch.subarray(0, size) : scratch
+}
 
 export class FrameBuffers {
   private readonly lent: { buffer: Buffer; counter: number }[] = []

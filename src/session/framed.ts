@@ -6,7 +6,7 @@
 
 import { bareFrame, FrameKind, type Header, HEADER_SIZE, writeHeader } from "../codec/frame"
 import { EMPTY } from "../codec/message"
-import { FrameBuffers } from "./frame-buffers"
+import { FrameBuffers, scratchOf } from "./frame-buffers"
 import type { Session } from "./session"
 
 /** Well below the 1,000 messages at which a stock broker's queue starts to drop. */
@@ -20,6 +20,12 @@ function overhead(length: number): number {
   return RECORD_OVERHEAD * ((length >>> 12) + 3)
 }
 
+/** What a session needs to know of the connection that takes its frames. */
+export interface Outlet {
+  readonly copiesFrames?: boolean
+  readonly isFull?: boolean
+}
+
 export class FramedSession {
   /** Frames with TLS bytes each way, modulo 2^32. */
   private sent = 0
@@ -29,7 +35,7 @@ export class FramedSession {
   private reported = 0
   private frame: Buffer = EMPTY
   private filled = 0
-  private readonly buffers = new FrameBuffers()
+  private readonly buffers?: FrameBuffers
 
   /** A client gives `wantedTag`, which goes in its first frame. */
   constructor(
@@ -38,14 +44,17 @@ export class FramedSession {
     public maxFrameSize: number,
     private readonly transmit: (frame: Buffer) => void,
     private wantedTag?: number,
-  ) {}
+    private readonly outlet: Outlet = {},
+  ) {
+    if (!outlet.copiesFrames) this.buffers = new FrameBuffers()
+  }
 
   get unseen(): number {
     return (this.sent - this.seen) >>> 0
   }
 
   get hasRoom(): boolean {
-    return this.unseen < MAX_UNSEEN
+    return this.unseen < MAX_UNSEEN && this.outlet.isFull !== true
   }
 
   /** The plaintext that the next frame can take. */
@@ -59,7 +68,8 @@ export class FramedSession {
     const ahead = (header.counter - this.received) | 0
     if (ahead !== 0) return ahead > 0 ? "gap" : "repeat"
     if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
-      this.buffers.release((this.seen = header.seen))
+      this.seen = header.seen
+      this.buffers?.release(this.seen)
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
     return "next"
@@ -74,7 +84,7 @@ export class FramedSession {
 
   /** Gives back the memory that is kept for speed. */
   rest(): void {
-    this.buffers.shrink()
+    this.buffers?.shrink()
     this.tls.rest()
   }
 
@@ -84,12 +94,11 @@ export class FramedSession {
 
   /** Starts a frame for `length` bytes of plaintext, which `write` takes and `finish` sends. */
   begin(length: number): void {
+    const { buffers, maxFrameSize } = this
     const wanted = HEADER_SIZE + this.tls.pending + length + overhead(length)
-    this.frame = this.buffers.take(
-      Math.min(wanted, this.maxFrameSize),
-      this.maxFrameSize,
-      this.sent,
-    )
+    this.frame = buffers
+      ? buffers.take(Math.min(wanted, maxFrameSize), maxFrameSize, this.sent)
+      : scratchOf(maxFrameSize)
     this.filled = HEADER_SIZE
     if (this.tls.pending > 0) this.filled += this.tls.drain(this.frame, this.filled)
   }

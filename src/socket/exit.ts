@@ -3,7 +3,7 @@
 interface Open {
   /** The event loop is empty. The socket may keep it alive to deliver what was sent. */
   handleIdle(): void
-  /** Must say its goodbyes at once. Returns whether it had anyone to say them to. */
+  /** Must say its goodbyes at once. Returns whether libzmq has any of them to send. */
   handleExit(): boolean
   /** Then it must tell the application of what was lost, at once too. */
   reportNow(): void

@@ -1,10 +1,10 @@
 // `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
 
 import { EventEmitter } from "node:events"
-import type * as zmq from "zeromq"
-import { otherMechanism } from "../carrier/libzmq/inspect"
+import type { NetworkCarrier } from "../carrier/carrier"
+import type { ConnectionEvent } from "../carrier/endpoint"
+import { Hold } from "../carrier/network"
 import type { CoreEvent } from "../core/environment"
-import { asHandshakeError } from "../core/reports"
 import { errnoError } from "../errors"
 import { Queue } from "../link/queue"
 import { isClosed, notNow } from "../patterns/errors"
@@ -12,7 +12,7 @@ import type { ProcessReporter } from "./reporter"
 import type { Socket } from "./socket"
 import { wiringOf } from "./wiring"
 
-export type Event = Exclude<zmq.Event, { type: `handshake${string}` }> | CoreEvent
+export type Event = Exclude<ConnectionEvent, { type: `handshake${string}` }> | CoreEvent
 
 export type EventType = Event["type"]
 export type EventOfType<E extends EventType = EventType> = Extract<Event, { type: E }>
@@ -32,19 +32,27 @@ const MAX_UNREAD = 2000
  */
 export class Observer implements EventSubscriber {
   readonly #reporter: ProcessReporter
-  readonly #stock: zmq.Observer
+  readonly #carrier: NetworkCarrier
+  readonly #hold = new Hold()
   readonly #unread = new Queue<Event>()
   #emitter?: EventEmitter
   #reader?: { resolve(event: Event): void; reject(error: Error): void }
   #everRead = false
-  #pulling = false
+  #wasWaiting = false
   #closed = false
 
   constructor(socket: Socket) {
     const { carrier, reporter } = wiringOf(socket)
-    this.#stock = carrier.socket.observe()
+    if (carrier.closed) throw errnoError("ENOTSOCK", "Socket is closed, and has no events any more")
+    this.#carrier = carrier
     this.#reporter = reporter
     reporter.observers.add(this)
+    carrier.handleObserver()
+  }
+
+  /** @internal */
+  get isWaiting(): boolean {
+    return !this.#closed && (this.#reader ?? this.#emitter) !== undefined
   }
 
   get closed(): boolean {
@@ -57,8 +65,7 @@ export class Observer implements EventSubscriber {
     this.#reporter.observers.delete(this)
     this.#reader?.reject(notNow())
     this.#reader = undefined
-    // libzmq's threads block for good on an event that nobody takes, so read on until the last.
-    this.#pull()
+    this.#hold.set(false)
   }
 
   receive(): Promise<Event> {
@@ -130,40 +137,9 @@ export class Observer implements EventSubscriber {
       if (reader) reader.resolve(event)
       else this.#emitter?.emit(event.type, event)
     }
-    if (this.#reader ?? this.#emitter) this.#pull()
-  }
-
-  /** As in zeromq, this keeps the process alive, so it happens only while someone waits. */
-  #pull(): void {
-    if (this.#pulling || this.#stock.closed) return
-    this.#pulling = true
-    const handle = (event?: zmq.Event): void => {
-      this.#pulling = false
-      if (this.#closed) return this.#pull()
-      if (event) this.#translate(event)
-      this.#deliver()
-    }
-    this.#stock.receive().then(handle, () => handle())
-  }
-
-  #translate(event: zmq.Event): void {
-    // The carrier's own handshake proves nothing about the peer.
-    if (event.type === "handshake") return
-    if (event.type === "handshake:error:protocol") {
-      const mismatch = event.error.code === "ERR_ZMTP_MECHANISM_MISMATCH"
-      const error = mismatch ? otherMechanism("CURVE or PLAIN") : event.error
-      this.push({ ...event, error: asHandshakeError(error) })
-    } else if (event.type === "handshake:error:other") {
-      // libzmq gives whatever errno it last had, mostly EAGAIN, which would read as our timeout.
-      const message =
-        "the connection ended before ZeroMQ's own greeting did: the peer may be a port check, " +
-        "not ZeroMQ, or a plain socket of another type"
-      this.push({
-        ...event,
-        error: asHandshakeError(errnoError("ECONNRESET", message, event.error)),
-      })
-    } else if (event.type !== "handshake:error:auth") {
-      this.push(event)
-    }
+    // As in zeromq, waiting for events keeps the process alive.
+    this.#hold.set(this.isWaiting)
+    if (this.isWaiting && !this.#wasWaiting) this.#carrier.handleObserver()
+    this.#wasWaiting = this.isWaiting
   }
 }

@@ -64,20 +64,29 @@ function flag(name: KeyOf<boolean>, readable = false): Option {
   }
 }
 
-function carried(name: keyof zmq.Router): Option {
+function carried(name: keyof zmq.Router & string): Option {
   return {
-    get: (wiring): unknown => Reflect.get(wiring.carrier.socket.options, name),
-    set: (wiring, value) => Reflect.set(wiring.carrier.socket.options, name, value),
+    get: (wiring) => wiring.carrier.options.get(name),
+    set({ carrier }, value) {
+      carrier.options.set(name, value)
+      if (carrier.hasEndpoint) warnTooLate()
+    },
   }
+}
+
+/** In zeromq's words, by which programs may know it. */
+function warnTooLate(): void {
+  process.emitWarning("Socket option will not take effect until next connect/bind.")
 }
 
 /** It governs the carrier's connections and our sessions alike. */
 function shared(name: "handshakeInterval" | "reconnectInterval" | "reconnectMaxInterval"): Option {
+  const option = carried(name)
   return {
-    ...carried(name),
+    ...option,
     set(wiring, value) {
-      Reflect.set(wiring.carrier.socket.options, name, value)
-      wiring.core.settings[name] = wiring.carrier.socket.options[name]
+      option.set?.(wiring, value)
+      wiring.core.settings[name] = wiring.carrier.options.values[name]
     },
   }
 }
@@ -162,7 +171,7 @@ export const COMMON: Options = {
   ...Object.fromEntries(Object.entries(REFUSED).map(([name, no]) => [name, refused(name, no)])),
   handshakeInterval: shared("handshakeInterval"),
   immediate: flag("immediate", true),
-  lastEndpoint: { get: (wiring) => wiring.carrier.socket.options.lastEndpoint },
+  lastEndpoint: { get: (wiring) => wiring.carrier.lastEndpoint },
   linger: {
     ...integer("linger", -1),
     set({ core: { behaviour } }, value) {

@@ -2,15 +2,19 @@
 // arrive a tick later. A process that is exiting has no later tick, so then they are given at once.
 
 import { writeSync } from "node:fs"
+import type { ConnectionEvent, EventOutlet } from "../carrier/endpoint"
 import type { CoreEvent, Reporter } from "../core/environment"
 import type { Warning } from "../errors"
 
 const WARNING_TYPE = "ZeromqTlsWarning"
 const STDERR = 2
 
+export type Event = ConnectionEvent | CoreEvent
+
 export interface EventSink {
-  push(event: CoreEvent): boolean
-  listensTo(type: CoreEvent["type"]): boolean
+  readonly isWaiting: boolean
+  push(event: Event): boolean
+  listensTo(type: Event["type"]): boolean
   deliverNow(): void
 }
 
@@ -18,7 +22,7 @@ export function emitWarning({ code, message }: Warning): void {
   process.emitWarning(message, { type: WARNING_TYPE, code })
 }
 
-export class ProcessReporter implements Reporter {
+export class ProcessReporter implements Reporter, EventOutlet {
   readonly observers = new Set<EventSink>()
   private readonly unprinted = new Set<Warning>()
   private exiting = false
@@ -27,7 +31,12 @@ export class ProcessReporter implements Reporter {
     return this.observers.size > 0
   }
 
-  emit(event: CoreEvent): boolean {
+  get isAwaited(): boolean {
+    for (const observer of this.observers) if (observer.isWaiting) return true
+    return false
+  }
+
+  emit(event: Event): boolean {
     let heard = false
     for (const observer of this.observers) {
       const taken = observer.push(event)

@@ -1,8 +1,8 @@
 // Joins a socket's core to the real world: a carrier, the clock, files, and the process.
 
 import type { Context } from "zeromq"
-import { clock, scheduler } from "../carrier/clock"
-import { LibzmqCarrier } from "../carrier/libzmq/carrier"
+import { NetworkCarrier } from "../carrier/carrier"
+import { clock, handshakeTime, scheduler } from "../carrier/clock"
 import { SocketCore } from "../core/socket-core"
 import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
@@ -24,7 +24,7 @@ export class Wiring {
   readonly credentials = new CredentialsHolder(() => void this.core.handleCredentials())
   readonly core: SocketCore
   /** The core opens it as it is made. */
-  carrier!: LibzmqCarrier
+  carrier!: NetworkCarrier
 
   constructor(settings: Settings, makePattern: (port: Port) => Pattern, context?: Context) {
     this.core = new SocketCore(settings, makePattern, {
@@ -32,9 +32,20 @@ export class Wiring {
       scheduler,
       credentials: this.credentials,
       reporter: this.reporter,
+      handshakeTime,
       random: Math.random,
       openCarrier: (listener) =>
-        (this.carrier = new LibzmqCarrier(listener, () => unwatchExit(this), context)),
+        (this.carrier = new NetworkCarrier(listener, {
+          carrier: settings.carrier,
+          maxConnections: settings.maxConnections,
+          limitsConnections: settings.limitsConnections,
+          maxUnfinishedSize: settings.maxUnfinishedSize,
+          // Each peer's window bounds it.
+          maxUnsentSize: Infinity,
+          context,
+          events: this.reporter,
+          onClose: () => unwatchExit(this),
+        })),
     })
     watchExit(this)
   }
@@ -49,7 +60,8 @@ export class Wiring {
 
   handleExit(): boolean {
     this.reporter.handleExit()
-    return this.core.handleExit()
+    const { usesLibzmq } = this.carrier
+    return this.core.handleExit() && usesLibzmq
   }
 
   reportNow(): void {

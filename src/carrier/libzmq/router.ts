@@ -10,20 +10,9 @@ export class Router extends zmq.Router {
     return process.platform === "win32" ? this.getUint64Option(ZMQ_FD) : this.getInt32Option(ZMQ_FD)
   }
 
-  reportDisconnects(): void {
-    // A draft option. Where it is missing, the next ping finds that the peer is unreachable.
+  /** Asks for an empty message whenever a connection breaks. Returns whether this build has that. */
+  reportDisconnects(): boolean {
     if (zmq.capability.draft) this.setInt32Option(ZMQ_ROUTER_NOTIFY, NOTIFY_DISCONNECT)
-  }
-
-  connectAs(address: string, routingId: string): void {
-    // zeromq warns that a routing id for the next connect "will not take effect until next connect".
-    // eslint-disable-next-line @typescript-eslint/unbound-method
-    const { emitWarning } = process
-    process.emitWarning = () => {}
-    try {
-      this.connect(address, { routingId })
-    } finally {
-      process.emitWarning = emitWarning
-    }
+    return zmq.capability.draft === true
   }
 }

@@ -1,21 +1,22 @@
 // Tells a useless connection from a busy peer.
 //
 // A connection can stay up and carry nothing: a firewall has forgotten it, or a damaged length makes
-// libzmq wait for bytes that never come. From here that looks just like a peer whose event loop is
+// the reader wait for bytes that never come. From here that looks just like a peer whose event loop is
 // blocked, which must be left alone. So the same question goes over that connection and over a new
 // one. A busy peer answers neither, and later both.
 
 import { randomBytes } from "node:crypto"
-import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "../../codec/frame"
-import { Alarm } from "../../core/timing"
-import { clock, scheduler } from "../clock"
-import { type Connection, FrameSocket } from "./frame-socket"
+import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "../codec/frame"
+import type { CarrierListener, Connection } from "../core/carrier"
+import { Alarm } from "../core/timing"
+import { clock, scheduler } from "./clock"
+import type { DialledEndpoint } from "./endpoint"
 
 /** The least time that the old connection gets to catch up with the new one. */
 const LEAST_GRACE = 500
 /** Without any answer in this many ping intervals it gives up, and the next doubt starts afresh. */
 const INTERVALS_KEPT = 3
-/** Each takes a socket, and a context has only so many for the application. */
+/** Each takes a descriptor or a libzmq socket, of which there are only so many for the application. */
 const MOST_AT_ONCE = 32
 
 let running = 0
@@ -27,16 +28,15 @@ export class ConnectionTest {
 
   /** Of no session, so that whoever holds the sessions answers with a reset. */
   private readonly id = randomBytes(SESSION_ID_SIZE).toString("latin1")
-  private readonly socket: FrameSocket
-  private readonly second: Connection
+  private readonly second: DialledEndpoint
   private readonly alarm = new Alarm(clock, scheduler, () => this.ring())
   private answered = false
   private dueAt = Infinity
 
   /** `conclude` is called once, unless `close` comes first. */
   constructor(
-    main: FrameSocket,
     private readonly first: Connection,
+    dialAgain: (listener: CarrierListener) => DialledEndpoint,
     interval: number,
     private readonly conclude: (useless: boolean) => void,
   ) {
@@ -48,16 +48,14 @@ export class ConnectionTest {
       first.send([], this.question())
       this.setDue(Math.max(LEAST_GRACE, interval))
     }
-    const listener = { handleFrame, handleJunk: ignore, handleDown: ignore }
-    this.socket = new FrameSocket(listener, main.options.context)
-    try {
-      const { ipv6, socksProxy } = main.options
-      Object.assign(this.socket.options, socksProxy ? { ipv6, socksProxy } : { ipv6 })
-      this.second = this.socket.connect(first.address)
-    } catch (error) {
-      this.socket.close()
-      throw error
-    }
+    this.second = dialAgain({
+      handleFrame,
+      handleJunk: ignore,
+      handleDown: ignore,
+      handleRefusal: ignore,
+      handleRoom: ignore,
+      useOf: () => "none",
+    })
     running++
     this.setDue(Math.max(LEAST_GRACE, INTERVALS_KEPT * interval))
   }
@@ -65,7 +63,7 @@ export class ConnectionTest {
   ask(): void {
     if (this.answered) return
     this.first.send([], this.question())
-    this.second.send([], this.question())
+    this.second.connection.send([], this.question())
   }
 
   /** A frame came over the first connection. */
@@ -74,9 +72,9 @@ export class ConnectionTest {
   }
 
   close(): void {
-    if (!this.socket.closed) running--
+    running--
     this.alarm.stop()
-    this.socket.close()
+    void this.second.close()
   }
 
   private question(): Buffer {

@@ -1,0 +1,161 @@
+// A `connect` of the direct carrier: one connection that is made again whenever it breaks.
+//
+//   looking up the name -> connecting -> greeting -> up
+//   each can fail into waiting, from where it begins again
+
+import { lookup, V4MAPPED } from "node:dns"
+import { isIP } from "node:net"
+import type { Finding } from "../../core/carrier"
+import type { Cancel } from "../../core/environment"
+import { clock, scheduler } from "../clock"
+import type { DialledEndpoint } from "../endpoint"
+import { endedEarly, greetedLate } from "../failures"
+import { closeSocket, network, Ready, watch } from "../network"
+import type { OptionValues } from "../options"
+import { type Cause, DirectConnection, type DirectSurroundings } from "./connection"
+import { type Place, withoutIPv6 } from "./places"
+import { tuneConnection, tuneSocket } from "./tuning"
+
+/** Milliseconds after which a connection that is still being made counts as finding nobody. */
+const ABSENT_AFTER = 2000
+/** For a `reconnectInterval` of 0. */
+const LEAST_INTERVAL = 100
+
+export class Dial extends DirectConnection implements DialledEndpoint {
+  readonly dialled = true
+  private readonly values: OptionValues
+  /** Gives up the lookup, the connecting or the wait. */
+  private cancel?: Cancel
+  private interval = 0
+  private triedAt = 0
+  /** The latest attempt found nobody. */
+  private unanswered = false
+  private closed = false
+
+  constructor(
+    surroundings: DirectSurroundings,
+    address: string,
+    private readonly place: Place,
+  ) {
+    super(surroundings, address)
+    this.values = surroundings.options.values
+    this.attempt()
+  }
+
+  get connection(): this {
+    return this
+  }
+
+  inspect(report: (finding: Finding) => void): void {
+    const connecting = this.cancel !== undefined && clock.now() - this.triedAt >= ABSENT_AFTER
+    const heard = this.isUp || (this.greeting?.length ?? 0) > 0
+    const finding = !heard && (this.unanswered || connecting) ? "absent" : "unclear"
+    queueMicrotask(() => report(finding))
+  }
+
+  redial(): void {
+    if (this.closed || this.values.reconnectInterval < 0) return
+    this.dropUnsent()
+    this.hangUp()
+    this.attempt()
+  }
+
+  /** It was not accepted, so it never has to make room. */
+  evict(): void {}
+
+  close(): void {
+    this.closed = true
+    this.hangUp()
+    this.dropUnsent()
+  }
+
+  protected handleEnd(cause: Cause, wasUp: boolean): void {
+    const { address, values } = this
+    const { events, listener } = this.surroundings
+    if (!wasUp && events.isObserved) {
+      if (cause === "closed") events.emit(endedEarly(address))
+      if (cause === "timeout") events.emit(greetedLate(address, values.handshakeInterval))
+    }
+    events.emit({ type: "disconnect", address })
+    // A forwarder may accept, and hang up, for a server that is not there.
+    this.unanswered = cause === "closed" && !wasUp
+    if (typeof cause === "object") {
+      // Trying again is then left to the layer above, which backs off.
+      listener.handleRefusal(this, "protocol", cause.error)
+      return listener.handleDown(this, true)
+    }
+    if (wasUp) this.interval = 0
+    this.retry()
+    if (wasUp) listener.handleDown(this, values.reconnectInterval < 0)
+  }
+
+  private hangUp(): void {
+    this.cancel?.()
+    this.cancel = undefined
+    this.shut()
+  }
+
+  private attempt(): void {
+    const { family, host } = this.place
+    this.triedAt = clock.now()
+    if (family === 0 || isIP(host)) return this.connect(this.place)
+    let wanted = true
+    this.cancel = () => (wanted = false)
+    lookup(host, { family, hints: family === 6 ? V4MAPPED : 0 }, (error, found) => {
+      if (!wanted) return
+      if (error) this.fail(false)
+      else this.connect({ ...this.place, host: found })
+    })
+  }
+
+  private connect(place: Place): void {
+    const id = network.open(place.family)
+    if (id < 0) {
+      const fallback = place.family === 6 ? withoutIPv6(place) : undefined
+      return fallback ? this.connect(fallback) : this.fail(false)
+    }
+    const conclude = (status: number): void => {
+      if (status < 0) return (closeSocket(id), this.fail(true))
+      this.cancel = undefined
+      this.remote = network.nameOf(id, true)
+      tuneConnection(id, place.family, this.values)
+      this.surroundings.events.emit({ type: "connect", address: this.address })
+      this.begin(id, this.values.handshakeInterval)
+    }
+    tuneSocket(id, place.family, this.values)
+    const status = network.connect(id, Buffer.from(place.host), place.port)
+    if (status <= 0) return conclude(status)
+
+    this.surroundings.events.emit({ type: "connect:delay", address: this.address })
+    const { connectTimeout } = this.values
+    const cancelTimer =
+      connectTimeout > 0 ? scheduler.after(connectTimeout, () => conclude(-1)) : undefined
+    this.cancel = () => (cancelTimer?.(), closeSocket(id))
+    watch(id, Ready.write, {
+      handleReady(events) {
+        cancelTimer?.()
+        conclude(events & Ready.broken ? -1 : network.takeError(id))
+      },
+    })
+  }
+
+  private fail(hadSocket: boolean): void {
+    this.cancel = undefined
+    this.unanswered = true
+    if (hadSocket) this.surroundings.events.emit({ type: "close", address: this.address })
+    this.retry()
+  }
+
+  /** With `reconnectMaxInterval` the wait doubles up to that. Without, it has jitter. */
+  private retry(): void {
+    const { reconnectInterval, reconnectMaxInterval } = this.values
+    if (reconnectInterval < 0) return
+    const first = reconnectInterval || LEAST_INTERVAL
+    const interval = (this.interval =
+      reconnectMaxInterval > first
+        ? Math.min(Math.max(first, 2 * this.interval), reconnectMaxInterval)
+        : Math.min(first + Math.floor(Math.random() * first), 2 ** 31 - 1))
+    this.surroundings.events.emit({ type: "connect:retry", address: this.address, interval })
+    this.cancel = scheduler.after(interval, () => this.attempt())
+  }
+}

@@ -1,0 +1,206 @@
+// A `bind` and a `connect` of the libzmq carrier.
+
+import { KeyReader } from "../../codec/key-reader"
+import type { CarrierListener, Connection, Finding } from "../../core/carrier"
+import { isCodedError } from "../../errors"
+import type { BoundEndpoint, DialledEndpoint, Surroundings } from "../endpoint"
+import { FrameSocket, type Pipe, type Pipes } from "./frame-socket"
+import { inspect } from "./inspect"
+import type { Router } from "./router"
+
+const isInproc = (address: string): boolean => address.startsWith("inproc://")
+
+/** Connections that may gather before those without a use are first looked for. */
+const FIRST_SWEEP = 64
+const DIALLED_ID = "peer"
+
+abstract class LibzmqConnection implements Connection, Pipe {
+  abstract readonly dialled: boolean
+  protected abstract readonly socket: FrameSocket
+  heard = false
+
+  constructor(
+    protected readonly listener: CarrierListener,
+    readonly address: string,
+    readonly id: Buffer,
+  ) {}
+
+  /** On inproc the sender and every hop may share a frame's memory. */
+  get givesUpFrames(): boolean {
+    return !this.socket.isInproc
+  }
+
+  abstract redial(): void
+  abstract handleBreak(dead: boolean): void
+
+  send(envelope: readonly Buffer[], frame: Buffer): void {
+    this.socket.send(this, envelope, frame)
+  }
+
+  handleMessage(envelope: readonly Buffer[], frame?: Buffer): void {
+    this.heard = true
+    if (frame) this.listener.handleFrame(this, envelope, frame)
+    else this.listener.handleJunk(this)
+  }
+}
+
+class Accepted extends LibzmqConnection {
+  readonly dialled = false
+
+  constructor(
+    listener: CarrierListener,
+    address: string,
+    readonly key: string,
+    protected readonly socket: FrameSocket,
+    private readonly all: Map<string, Accepted>,
+  ) {
+    super(listener, address, Buffer.alloc(key.length, key, "latin1"))
+  }
+
+  /** A connection that came to us is not ours to make again. */
+  redial(): void {}
+
+  handleBreak(dead: boolean): void {
+    if (this.all.get(this.key) !== this) return
+    this.all.delete(this.key)
+    this.heard = false
+    this.listener.handleDown(this, dead)
+  }
+}
+
+export class LibzmqBind implements BoundEndpoint, Pipes {
+  readonly address: string
+  private readonly socket: FrameSocket
+  private readonly connections = new Map<string, Accepted>()
+  private readonly keys = new KeyReader()
+  private sweepAt = FIRST_SWEEP
+
+  /** Synchronous, because zeromq's asynchronous bind makes every send throw while it lasts. */
+  constructor(
+    private readonly surroundings: Surroundings,
+    address: string,
+  ) {
+    const configure = surroundings.options.snapshot()
+    this.socket = new FrameSocket(surroundings, this, isInproc(address), configure)
+    try {
+      this.socket.router.bindSync(address)
+    } catch (error) {
+      void this.socket.close()
+      throw error
+    }
+    this.address = this.socket.router.lastEndpoint ?? address
+  }
+
+  pipeOf(id: Buffer, create: boolean): Pipe | undefined {
+    const { connections, socket, surroundings } = this
+    const key = this.keys.read(id, 0, id.length)
+    let connection = connections.get(key)
+    if (connection !== undefined || !create) return connection
+    if (connections.size >= this.sweepAt) this.sweep()
+    connection = new Accepted(surroundings.listener, this.address, key, socket, connections)
+    connections.set(key, connection)
+    return connection
+  }
+
+  handleObserver(): void {
+    this.socket.handleObserver()
+  }
+
+  unbind(): boolean {
+    this.socket.release(this.address)
+    if (this.socket.isInproc && this.sweep() > 0) return false
+    for (const connection of this.connections.values()) connection.handleBreak(true)
+    return true
+  }
+
+  close(): Promise<void> | undefined {
+    this.connections.clear()
+    return this.socket.close()
+  }
+
+  /** libzmq tells of no end of an inproc connection. One that still lives is entered again. */
+  private sweep(): number {
+    for (const connection of this.connections.values()) {
+      if (this.surroundings.listener.useOf(connection) === "none") connection.handleBreak(false)
+    }
+    this.sweepAt = FIRST_SWEEP + 2 * this.connections.size
+    return this.connections.size
+  }
+}
+
+export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
+  readonly dialled = true
+  protected socket: FrameSocket
+  private readonly configure: (router: Router) => void
+  private dead = false
+  private closed = false
+
+  constructor(
+    private readonly surroundings: Surroundings,
+    address: string,
+  ) {
+    super(surroundings.listener, address, Buffer.from(DIALLED_ID))
+    this.configure = surroundings.options.snapshot()
+    this.socket = this.dial()
+  }
+
+  get connection(): this {
+    return this
+  }
+
+  handleBreak(dead: boolean): void {
+    this.heard = false
+    this.dead ||= dead
+    this.listener.handleDown(this, dead)
+  }
+
+  handleObserver(): void {
+    this.socket.handleObserver()
+  }
+
+  inspect(report: (finding: Finding) => void): void {
+    if (this.closed || this.socket.router.socksProxy) return
+    void inspect(this.address).then((finding) => {
+      if (!this.heard) report(finding)
+    })
+  }
+
+  redial(): void {
+    if (this.closed || this.socket.router.reconnectInterval < 0) return
+    // Still pending, if nothing ever bound the name. libzmq would keep each one for good.
+    if (this.socket.isInproc && !this.dead) return
+    try {
+      const next = this.dial()
+      this.heard = this.dead = false
+      void this.hangUp()
+      this.socket = next
+    } catch (error) {
+      // Out of sockets or descriptors. The next session's silence leads here again.
+      if (!isCodedError(error)) throw error
+    }
+  }
+
+  close(): Promise<void> | undefined {
+    if (this.closed) return undefined
+    this.closed = true
+    return this.hangUp()
+  }
+
+  private hangUp(): Promise<void> | undefined {
+    if (!this.heard) this.socket.router.linger = 0
+    return this.socket.close()
+  }
+
+  /** Always on a new socket, because zeromq warns when a used one is given an id for a connect. */
+  private dial(): FrameSocket {
+    const pipes = { pipeOf: () => this, dialled: this }
+    const socket = new FrameSocket(this.surroundings, pipes, isInproc(this.address), this.configure)
+    try {
+      socket.router.connect(this.address, { routingId: DIALLED_ID })
+    } catch (error) {
+      void socket.close()
+      throw error
+    }
+    return socket
+  }
+}

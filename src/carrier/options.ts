@@ -1,0 +1,110 @@
+// The socket options that concern connections. An endpoint takes them as they are when it is made.
+
+import * as zmq from "zeromq"
+import { errnoError } from "../errors"
+
+/** Those that the direct carrier reads, as a new socket has them. */
+const DEFAULTS = {
+  backlog: 100,
+  connectTimeout: 0,
+  handshakeInterval: 30_000,
+  heartbeatInterval: 0,
+  interface: null as string | null,
+  ipv6: false,
+  loopbackFastPath: false,
+  receiveBufferSize: -1,
+  reconnectInterval: 100,
+  reconnectMaxInterval: 0,
+  sendBufferSize: -1,
+  socksProxy: null as string | null,
+  tcpKeepalive: -1,
+  tcpKeepaliveCount: -1,
+  tcpKeepaliveIdle: -1,
+  tcpKeepaliveInterval: -1,
+  tcpMaxRetransmitTimeout: 0,
+  typeOfService: 0,
+}
+
+export type OptionValues = Readonly<typeof DEFAULTS & { acceptFilters: readonly string[] }>
+
+/** libzmq judges every value, so that both carriers take and refuse just what zeromq does. */
+let judge: zmq.Router | undefined
+const judgeDefaults = new Map<string, unknown>()
+
+function askJudge(): zmq.Router {
+  return (judge ??= new zmq.Router({ context: new zmq.Context({ ioThreads: 0, blocky: false }) }))
+}
+
+/** Throws for an option that libzmq cannot give back. */
+function defaultOf(name: string): unknown {
+  if (!judgeDefaults.has(name)) judgeDefaults.set(name, Reflect.get(askJudge(), name))
+  return judgeDefaults.get(name)
+}
+
+function isReadable(name: string): boolean {
+  try {
+    defaultOf(name)
+    return true
+  } catch {
+    return false
+  }
+}
+
+/** Throws what zeromq does for an address that a socket does not have, or that is malformed. */
+export function refuseUnbind(address: string): never {
+  askJudge().disconnect(address)
+  throw Object.assign(errnoError("ENOENT", "No such endpoint"), { address })
+}
+
+export class CarrierOptions {
+  /** Replaced at each change, so that an endpoint can keep it. */
+  values: OptionValues
+  /** As the application gave them, and as they read back. */
+  private readonly given = new Map<string, { value: unknown; read: unknown }>()
+
+  constructor(readonly context: zmq.Context) {
+    this.values = { ...DEFAULTS, ipv6: context.ipv6, acceptFilters: [] }
+  }
+
+  has(name: string): boolean {
+    return this.given.has(name)
+  }
+
+  get(name: string): unknown {
+    if (Object.hasOwn(DEFAULTS, name)) return Reflect.get(this.values, name)
+    const read = this.given.get(name)?.read
+    return read === undefined ? defaultOf(name) : read
+  }
+
+  set(name: string, value: unknown): void {
+    if (name === "tcpAcceptFilter") return this.addFilter(value)
+    const readable = isReadable(name)
+    Reflect.set(askJudge(), name, value)
+    const read: unknown = readable ? Reflect.get(askJudge(), name) : undefined
+    this.given.set(name, { value: value instanceof Uint8Array ? Buffer.from(value) : value, read })
+    if (Object.hasOwn(DEFAULTS, name)) this.values = { ...this.values, [name]: read }
+  }
+
+  /** A function that gives a libzmq socket the options as they are now. */
+  snapshot(): (socket: zmq.Router) => void {
+    const given = [...this.given]
+    const { acceptFilters, ipv6 } = this.values
+    return (socket) => {
+      socket.ipv6 = ipv6
+      for (const [name, { value }] of given) Reflect.set(socket, name, value)
+      for (const filter of acceptFilters) socket.tcpAcceptFilter = filter
+    }
+  }
+
+  /** Each value adds to the list, and `null` empties it. */
+  private addFilter(value: unknown): void {
+    const socket = askJudge()
+    defaultOf("ipv6")
+    socket.ipv6 = this.values.ipv6
+    Reflect.set(socket, "tcpAcceptFilter", value)
+    socket.tcpAcceptFilter = null
+    const filter = value instanceof Uint8Array ? Buffer.from(value).toString() : value
+    const acceptFilters = typeof filter === "string" ? [...this.values.acceptFilters, filter] : []
+    this.values = { ...this.values, acceptFilters }
+  }
+}

@@ -8,10 +8,14 @@ export default defineConfig(
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ["src/**/*.ts"],
+    files: ["src/**/*.ts", "bench/**/*.ts"],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: { "@typescript-eslint/explicit-module-boundary-types": "error" },
   },
-  { files: ["**/*.{ts,mts,cts}"], ignores: ["src/**"], extends: [ts.configs.recommended] },
+  {
+    files: ["**/*.{ts,mts,cts}"],
+    ignores: ["src/**", "bench/**"],
+    extends: [ts.configs.recommended],
+  },
 )

@@ -1,7 +1,8 @@
 // The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
-const { CONTENDERS } = require("./contenders")
-const { METRICS, size } = require("./units")
-const { levelling, summary } = require("./verdicts")
+import { LABELS } from "./contenders"
+import type { MeasuredRow, Results } from "./results"
+import { METRICS, size } from "./units"
+import { levelling, summary } from "./verdicts"
 
 const MARGIN = 20
 const COLUMNS = 3
@@ -23,34 +24,44 @@ const DARK = Object.entries(COLOURS)
   .map(([name, [, dark]]) => `.fill-${name}{fill:${dark}}.stroke-${name}{stroke:${dark}}`)
   .join("")
 
-const escape = (words) => words.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`)
-const round = (number) => Number(number.toFixed(1))
-const paint = (how, colour) => `class="${how}-${colour}" ${how}="${COLOURS[colour][0]}"`
+type Colour = keyof typeof COLOURS
 
-const text = (x, y, words, colour, more = "") =>
+interface Panel {
+  height: number
+  marks: string[]
+}
+
+const escape = (words: string): string =>
+  words.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`)
+const round = (number: number): number => Number(number.toFixed(1))
+const paint = (how: "fill" | "stroke", colour: Colour): string =>
+  `class="${how}-${colour}" ${how}="${COLOURS[colour][0]}"`
+
+const text = (x: number, y: number, words: string, colour: Colour, more = ""): string =>
   `<text x="${round(x)}" y="${round(y)}" ${paint("fill", colour)} ${more}>${escape(words)}</text>`
-const line = (points, colour, width = 1) =>
-  `<polyline points="${points.map((point) => point.map(round)).join(" ")}" fill="none" ` +
+const line = (points: number[][], colour: Colour, width = 1): string =>
+  `<polyline points="${points.map((point) => point.map(round).join()).join(" ")}" fill="none" ` +
   `${paint("stroke", colour)} stroke-width="${width}"/>`
-const heading = (title, note) => [
+const heading = (title: string, note: string): string[] => [
   text(0, 14, title, "ink", 'font-size="14" font-weight="bold"'),
   text(0, 31, note, "note"),
 ]
 
-function bars(row) {
+function bars(row: MeasuredRow): Panel {
   const { format, moreIsBetter } = METRICS[row.metric]
-  const entries = Object.keys(row.samples).map((name) => [name, summary(row, name)])
-  const most = Math.max(1e-9, ...entries.map(([, found]) => found?.most ?? 0))
-  const x = (value) => BAR.left + (Math.max(0, value) / most) * BAR.width
-  const marks = entries.flatMap(([name, found], index) => {
+  const entries = row.contenders.map((name) => ({ name, found: summary(row, name) }))
+  const most = Math.max(1e-9, ...entries.map(({ found }) => found?.most ?? 0))
+  const x = (value: number): number => BAR.left + (Math.max(0, value) / most) * BAR.width
+  const marks = entries.flatMap(({ name, found }, index) => {
     const middle = 50 + index * LINE
     const ours = name === "zeromq-tls"
     const weight = ours ? 'font-weight="bold"' : ""
-    const label = (left, words) => text(left, middle + 4, words, "ink", weight)
-    if (!found) return [label(0, CONTENDERS[name].label), label(BAR.left, "failed")]
+    const label = (left: number, words: string): string =>
+      text(left, middle + 4, words, "ink", weight)
+    if (!found) return [label(0, LABELS[name]), label(BAR.left, "failed")]
     const whisker = [found.least, found.most].map((value) => [x(value), middle])
     return [
-      label(0, CONTENDERS[name].label),
+      label(0, LABELS[name]),
       `<rect x="${BAR.left}" y="${middle - BAR.height / 2}" height="${BAR.height}" ` +
         `width="${round(x(found.median) - BAR.left)}" ${paint("fill", ours ? "ours" : "other")}/>`,
       line(whisker, "ink"),
@@ -63,8 +74,8 @@ function bars(row) {
   }
 }
 
-function curve(row) {
-  const [{ series }] = row.samples["zeromq-tls"]
+function curve(row: MeasuredRow): Panel {
+  const series = row.samples["zeromq-tls"]?.[0].series
   if (!series) return { height: 50, marks: heading(row.label, "failed") }
   const [top, bottom, right] = [46, 116, BAR.left + BAR.width]
   const most = Math.max(...series)
@@ -81,7 +92,7 @@ function curve(row) {
       line(points, "ours", 2),
       text(
         right + 6,
-        points.at(-1)[1] + 4,
+        points[points.length - 1][1] + 4,
         size(levelling(series).end),
         "ink",
         'font-weight="bold"',
@@ -91,12 +102,12 @@ function curve(row) {
   }
 }
 
-function chart({ rows, machine }) {
+export function chart({ rows, machine }: Results): string {
   const panels = [
     ...rows.filter((row) => row.group === "targets").map(bars),
     ...rows.filter((row) => row.group === "memory" && !row.mustGrow).map(curve),
   ]
-  const body = []
+  const body: string[] = []
   let y = MARGIN
   for (let first = 0; first < panels.length; first += COLUMNS) {
     const shelf = panels.slice(first, first + COLUMNS)
@@ -121,5 +132,3 @@ function chart({ rows, machine }) {
     "</svg>\n",
   ].join("\n")
 }
-
-module.exports = { chart }

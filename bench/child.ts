@@ -1,47 +1,82 @@
 // One measured process. It plays a role from work/, whose methods the parent calls.
-const fs = require("node:fs")
+import fs from "node:fs"
+import { setTimeout as sleep } from "node:timers/promises"
+import { roleIn } from "./libraries"
 
-function peakMemory() {
+export interface Request {
+  id: number
+  method: string
+  args: unknown[]
+}
+export type Answer = { id: number; result: unknown } | { failure: string }
+
+/** CPU microseconds so far, and peak bytes. */
+export interface Usage {
+  cpu: number
+  peak: number
+}
+
+/** What a process answers in any role. */
+export interface Common {
+  create(file: string, name: string, args: unknown[]): void
+  usage(): Usage
+  memory(): Promise<number>
+  /** Blind to native memory, but exact where the heap's spare pages would hide a small growth. */
+  heap(): Promise<number>
+  exit(): void
+}
+
+function peakMemory(): number {
   // On Linux maxRSS starts from the parent's size, and VmHWM does not.
   if (process.platform !== "linux") return process.resourceUsage().maxRSS * 1024
-  return /VmHWM:\s*(\d+)/.exec(fs.readFileSync("/proc/self/status", "utf8"))[1] * 1024
+  return Number(/VmHWM:\s*(\d+)/.exec(fs.readFileSync("/proc/self/status", "utf8"))?.[1]) * 1024
 }
 
 /** Buffers are freed a turn after their collection. */
-async function withoutGarbage() {
+async function withoutGarbage(): Promise<NodeJS.MemoryUsage> {
+  if (!globalThis.gc) throw new Error("reading memory needs --expose-gc")
   for (let i = 0; i < 3; i++) {
     globalThis.gc()
-    await new Promise((resolve) => setTimeout(resolve, 10))
+    await sleep(10)
   }
   return process.memoryUsage()
 }
 
-let role
-const common = {
-  create(work, name, setup) {
-    const { roles } = require(`./work/${work}`)
-    role = roles[name](setup)
-  },
+const methods = new Map<string, unknown>()
+function offer(role: object): void {
+  for (const [name, method] of Object.entries(role)) methods.set(name, method)
+}
+
+function invoke(name: string, args: unknown[]): unknown {
+  const method = methods.get(name)
+  if (typeof method !== "function") throw new Error(`this role has no method ${name}`)
+  return Reflect.apply(method, undefined, args)
+}
+
+offer({
+  create: (file, name, args) => offer(roleIn(file, name)(...args)),
   usage() {
     const { user, system } = process.cpuUsage()
     return { cpu: user + system, peak: peakMemory() }
   },
   memory: async () => (await withoutGarbage()).rss,
-  /** Blind to native memory, but exact where the heap's spare pages would hide a small growth. */
   async heap() {
     const { heapUsed, external } = await withoutGarbage()
     return heapUsed + external
   },
   exit() {
-    role?.stop?.()
+    if (methods.has("stop")) invoke("stop", [])
     process.exit()
   },
+} satisfies Common)
+
+async function answer({ id, method, args }: Request): Promise<void> {
+  process.send?.({ id, result: await invoke(method, args) } satisfies Answer)
 }
 
-process.on("message", async ({ id, method, args }) => {
-  const result = await (common[method] ?? role[method])(...args)
-  process.send({ id, result })
+process.on("message", (request: Request) => void answer(request))
+process.on("uncaughtException", (error) => {
+  process.send?.({ failure: error.message } satisfies Answer, () => {})
 })
-process.on("uncaughtException", (error) => process.send({ failure: error.message }, () => {}))
 // An orderly exit can wait for ever on a socket, and an orphan has nothing worth keeping.
 process.on("disconnect", () => process.kill(process.pid, "SIGKILL"))

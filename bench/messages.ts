@@ -2,14 +2,26 @@
 //
 // zeromq sends large buffers without a copy, so a message cannot be renumbered once it is sent.
 // Senders therefore go round a ring of different messages that never change.
-const { createHash } = require("node:crypto")
+import { createHash } from "node:crypto"
+
+export type Parts = Buffer[]
+/** Gives the next message. */
+export type Next = () => Parts
+
+export interface Shape {
+  /** Of each part, in bytes. */
+  size: number
+  parts?: number
+}
 
 /** Follows the last message of a batch. No other message has a part this short. */
-const END = [Buffer.from("!")]
+export const END: Parts = [Buffer.from("!")]
 /** The rings' lengths and this are different primes, so each message of a ring gets its turn. */
 const FULL_CHECK_INTERVAL = 101
 
-function makeRing({ size, parts = 1 }) {
+export const bytesOf = ({ size, parts = 1 }: Shape): number => size * parts
+
+export function makeRing({ size, parts = 1 }: Shape): Parts[] {
   const length = [251, 31, 7].find((count) => count * size * parts <= 8 * 2 ** 20) ?? 3
   return Array.from({ length }, (_, index) => {
     const pattern = createHash("sha256").update(String(index)).digest().subarray(1)
@@ -22,28 +34,27 @@ function makeRing({ size, parts = 1 }) {
   })
 }
 
-/** Gives a function that gives the next message. */
-function cycle(ring) {
+export function cycle(ring: Parts[]): Next {
   let index = -1
   return () => ring[(index = index + 1 === ring.length ? 0 : index + 1)]
 }
 
 /** Checks one stream: the order, shape and edges of every message, and every byte of some. */
-class Checker {
-  #next
+export class Checker {
+  readonly #next: Next
   #total = 0
   #inBatch = 0
-  #onEnd
+  readonly #onEnd?: (count: number) => void
 
   /** `onEnd` gets the number of messages in each batch. */
-  constructor(ring, onEnd) {
+  constructor(ring: Parts[], onEnd?: (count: number) => void) {
     this.#next = cycle(ring)
     this.#onEnd = onEnd
   }
 
-  check(parts) {
+  check(parts: Parts): void {
     if (parts[0].length === END[0].length) {
-      this.#onEnd(this.#inBatch)
+      this.#onEnd?.(this.#inBatch)
       this.#inBatch = 0
       return
     }
@@ -62,13 +73,11 @@ class Checker {
     this.#inBatch++
   }
 
-  #fail(problem) {
+  #fail(problem: string): never {
     throw new Error(`message ${this.#total} ${problem}`)
   }
 }
 
-function assertCount(arrived, sent) {
+export function assertCount(arrived: number, sent: number): void {
   if (arrived !== sent) throw new Error(`${sent} messages were sent, but ${arrived} arrived`)
 }
-
-module.exports = { END, makeRing, cycle, Checker, assertCount }

@@ -1,17 +1,30 @@
-// The command line of run.js.
-const { parseArgs } = require("node:util")
-const { CONTENDERS } = require("./contenders")
-const { ROWS } = require("./rows")
+// The command line of run.ts.
+import { parseArgs } from "node:util"
+import { LABELS } from "./contenders"
+import type { Timing } from "./results"
+import { type Row, ROWS } from "./rows"
+
+export type ChosenRow = Row & { group: string; runs: number }
+
+export interface Options {
+  rows: ChosenRow[]
+  timing: Timing
+  nodeFlags: string[]
+  help?: boolean
+  json?: boolean
+  out?: string
+}
 
 const GROUPS = [...new Set(ROWS.map((row) => row.group))]
-const idsOf = (group) => ROWS.filter((row) => row.group === group).map((row) => row.id)
+const idsOf = (group: string): string[] =>
+  ROWS.filter((row) => row.group === group).map((row) => row.id)
 
-const USAGE = `Usage: npm run bench -- [options]
+export const USAGE = `Usage: npm run bench -- [options]
 
   --all                every group, not only the targets
   --group a,b          these groups
   --row a,b            these rows
-  --contender a,b      only these of ${Object.keys(CONTENDERS).join(", ")}
+  --contender a,b      only these of ${Object.keys(LABELS).join(", ")}
   --runs N             runs of each contender (default: 3); the memory group always runs once
   --duration SECONDS   of a timed batch (default: 1)
   --warmup SECONDS     before it (default: 1.5); three times as long for round trips
@@ -22,7 +35,7 @@ const USAGE = `Usage: npm run bench -- [options]
 Groups and their rows:
 ${GROUPS.map((group) => `  ${group.padEnd(9)}${idsOf(group).join(" ")}`).join("\n")}`
 
-const list = { type: "string", multiple: true }
+const list = { type: "string", multiple: true } as const
 const FLAGS = {
   all: { type: "boolean" },
   group: list,
@@ -31,32 +44,37 @@ const FLAGS = {
   runs: { type: "string", default: "3" },
   duration: { type: "string", default: "1" },
   warmup: { type: "string", default: "1.5" },
-  "node-flag": { ...list, default: [] },
+  "node-flag": list,
   json: { type: "boolean" },
   out: { type: "string" },
   help: { type: "boolean", short: "h" },
-}
+} as const
 
-function readOptions(args) {
+export function readOptions(args: string[]): Options {
   const { values } = parseArgs({ args, options: FLAGS })
 
-  function names(flag, known) {
+  function names(flag: "row" | "group" | "contender", known: string[]): string[] | undefined {
     const given = values[flag]?.flatMap((text) => text.split(","))
     const unknown = given?.find((name) => !known.includes(name))
     if (unknown === undefined) return given
     throw new Error(`unknown ${flag} "${unknown}": expected one of ${known.join(", ")}`)
   }
 
-  function number(flag, expected, valid) {
+  function number(
+    flag: "runs" | "duration" | "warmup",
+    expected: string,
+    valid: (value: number) => boolean,
+  ): number {
     const value = Number(values[flag])
     if (value > 0 && valid(value)) return value
     throw new Error(`--${flag} must be ${expected}, got "${values[flag]}"`)
   }
-  const seconds = (flag) => number(flag, "above 0 and at most 600 seconds", (n) => n <= 600)
+  const seconds = (flag: "duration" | "warmup"): number =>
+    number(flag, "above 0 and at most 600 seconds", (n) => n <= 600)
 
   const ids = names("row", GROUPS.flatMap(idsOf))
   const groups = names("group", GROUPS) ?? (ids ? [] : ["targets"])
-  const contenders = names("contender", Object.keys(CONTENDERS))
+  const contenders = names("contender", Object.keys(LABELS))
   const runs = number("runs", "a whole number from 1", Number.isInteger)
   const rows = ROWS.filter(
     (row) => values.all || groups.includes(row.group) || ids?.includes(row.id),
@@ -71,7 +89,5 @@ function readOptions(args) {
 
   const timing = { duration: seconds("duration"), warmup: seconds("warmup") }
   const { help, json, out } = values
-  return { rows, timing, nodeFlags: values["node-flag"], help, json, out }
+  return { rows, timing, nodeFlags: values["node-flag"] ?? [], help, json, out }
 }
-
-module.exports = { readOptions, USAGE }

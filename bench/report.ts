@@ -1,24 +1,28 @@
 // Rewrites the figures of the performance page, and its chart, from the JSON of a run.
-const fs = require("node:fs")
-const path = require("node:path")
-const prettier = require("prettier")
-const { chart } = require("./chart")
-const { describe, tables } = require("./tables")
+import fs from "node:fs"
+import path from "node:path"
+import * as prettier from "prettier"
+import { chart } from "./chart"
+import type { Results } from "./results"
+import { describe, tables } from "./tables"
 
-const USAGE = "Usage: node bench/report.js RESULTS.json [PAGE.md]"
-const PAGE = path.join(__dirname, "../docs/performance.md")
-const [BEGIN, END] = ["<!-- results: written by bench/report.js -->", "<!-- end of results -->"]
+const USAGE = "Usage: npm run bench:report -- RESULTS.json [PAGE.md]"
+const PAGE = path.join(__dirname, "../../docs/performance.md")
+const [BEGIN, END] = [
+  "<!-- results: written by npm run bench:report -->",
+  "<!-- end of results -->",
+]
 
-async function writeFormatted(filepath, source) {
+async function writeFormatted(filepath: string, source: string): Promise<void> {
   const style = await prettier.resolveConfig(filepath)
   fs.writeFileSync(filepath, await prettier.format(source, { ...style, filepath }))
 }
 
-async function main([file, page = PAGE]) {
+async function main([file, page = PAGE]: string[]): Promise<void> {
   if (!file || file.startsWith("-")) throw new Error(USAGE)
   const json = fs.readFileSync(file, "utf8")
-  const results = JSON.parse(json)
-  if (!Array.isArray(results?.rows)) throw new Error(`${file} is not from bench/run.js --out`)
+  const results = JSON.parse(json) as Results | null
+  if (!Array.isArray(results?.rows)) throw new Error(`${file} is not from npm run bench -- --out`)
   const old = fs.readFileSync(page, "utf8")
   const [begin, end] = [old.indexOf(BEGIN), old.indexOf(END)]
   if (begin < 0 || end < begin) throw new Error(`${page} needs the lines ${BEGIN} and ${END}`)
@@ -37,7 +41,7 @@ async function main([file, page = PAGE]) {
   await writeFormatted(file, json)
 }
 
-main(process.argv.slice(2)).catch((error) => {
+main(process.argv.slice(2)).catch((error: Error) => {
   console.error(`report: ${error.message}`)
   process.exitCode = 2
 })

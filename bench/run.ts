@@ -1,21 +1,34 @@
 // `npm run bench`. docs/performance.md has the method, and --help the options.
-const fs = require("node:fs")
-const os = require("node:os")
-const { createCertificate, curveKeyPair, version } = require("zeromq-tls")
-const { readOptions, USAGE } = require("./options")
-const { Stage } = require("./stage")
-const { describe, tables } = require("./tables")
+import fs from "node:fs"
+import os from "node:os"
+import path from "node:path"
+import { createCertificate, curveKeyPair, version } from "zeromq-tls"
+import type { ContenderId, Keys } from "./contenders"
+import { type ChosenRow, type Options, readOptions, USAGE } from "./options"
+import type { Machine, MeasuredRow, Results, Sample } from "./results"
+import { Stage } from "./stage"
+import { describe, tables } from "./tables"
 
-function describeMachine() {
-  const { packages } = require("../package-lock.json")
+interface Lockfile {
+  packages: Record<string, { version: string }>
+}
+
+interface Progress {
+  show(row: ChosenRow, contender: ContenderId, run: number): void
+  clear(): void
+}
+
+function describeMachine(): Machine {
+  const lockfile = path.join(__dirname, "../../package-lock.json")
+  const { packages } = JSON.parse(fs.readFileSync(lockfile, "utf8")) as Lockfile
   return {
     cpu: os.cpus()[0]?.model.trim() ?? "unknown processor",
     cores: os.availableParallelism(),
     memoryGiB: Math.round(os.totalmem() / 2 ** 30),
-    system: `${os.type()} ${/^[\d.]*/.exec(os.release())[0]} ${os.arch()}`,
+    system: `${os.type()} ${/^[\d.]*/.exec(os.release())?.[0]} ${os.arch()}`,
     load: Number(os.loadavg()[0].toFixed(2)),
     versions: {
-      "zeromq-tls": require("../package.json").version,
+      "zeromq-tls": packages[""].version,
       Node: process.versions.node,
       OpenSSL: process.versions.openssl,
       zeromq: packages["node_modules/zeromq"].version,
@@ -26,11 +39,11 @@ function describeMachine() {
 }
 
 /** A bar on a terminal, and one line for each row in a log. */
-function progressDisplay(total) {
+function progressDisplay(total: number): Progress {
   const { stderr } = process
   const began = Date.now()
   let done = 0
-  let lastRow
+  let lastRow: ChosenRow | undefined
   return {
     show(row, contender, run) {
       const place = `${done}/${total} ${Math.round((Date.now() - began) / 1000)}s ${row.id}`
@@ -47,34 +60,40 @@ function progressDisplay(total) {
 }
 
 /** One run of one contender, in processes of its own. */
-function sample(row, contender, keys, options) {
+function sample(
+  row: ChosenRow,
+  contender: ContenderId,
+  keys: Keys,
+  options: Options,
+): Promise<Sample> {
   const { nodeFlags } = options
   const timing = { ...options.timing, warmup: options.timing.warmup * (row.warmups ?? 1) }
-  const stage = new Stage({ ...row, contender, keys }, nodeFlags)
+  const stage = new Stage({ contender, keys }, nodeFlags)
   const limit = (row.timeLimit ?? 60) + 10 * (timing.warmup + timing.duration)
   return stage
-    .play(() => row.work(stage, row, timing), limit)
-    .catch((error) => ({ error: error.message }))
+    .play(() => row.work(stage, timing), limit)
+    .catch((error: Error) => ({ error: error.message }))
 }
 
-async function measure(options) {
+async function measure(options: Options): Promise<MeasuredRow[]> {
   const keys = {
     ...createCertificate({ names: ["127.0.0.1"] }),
     curve: { server: curveKeyPair(), client: curveKeyPair() },
   }
   const total = options.rows.reduce((sum, row) => sum + row.runs * row.contenders.length, 0)
   const progress = progressDisplay(total)
-  const rows = []
+  const rows: MeasuredRow[] = []
   for (const row of options.rows) {
     const { contenders } = row
-    const samples = Object.fromEntries(contenders.map((name) => [name, []]))
+    const samples: MeasuredRow["samples"] = {}
     for (let run = 0; run < row.runs; run++) {
       for (let turn = 0; turn < contenders.length; turn++) {
         // Each run starts with another contender, so that none always goes first.
         const contender = contenders[(run + turn) % contenders.length]
         progress.show(row, contender, run)
-        if (samples[contender].some(({ error }) => error)) continue
-        samples[contender].push(await sample(row, contender, keys, options))
+        const taken = (samples[contender] ??= [])
+        if (taken.some(({ error }) => error)) continue
+        taken.push(await sample(row, contender, keys, options))
       }
     }
     rows.push({ ...row, samples })
@@ -83,16 +102,16 @@ async function measure(options) {
   return rows
 }
 
-const rounded = (_, value) =>
+const rounded = (_: string, value: unknown): unknown =>
   typeof value === "number" && !Number.isInteger(value) ? Number(value.toPrecision(6)) : value
 
-async function main(args) {
+async function main(args: string[]): Promise<void> {
   const options = readOptions(args)
   if (options.help) return console.log(USAGE)
   // Finds a bad path now, not after minutes of work.
   if (options.out) fs.appendFileSync(options.out, "")
   const shown = args.filter((arg, i) => !/^--(out|json)/.test(arg) && args[i - 1] !== "--out")
-  const results = {
+  const results: Results = {
     date: new Date().toISOString(),
     command: ["npm run bench", ...(shown.length > 0 ? ["--", ...shown] : [])].join(" "),
     machine: describeMachine(),
@@ -106,10 +125,10 @@ async function main(args) {
   if (samples.some(({ error }) => error)) process.exitCode = 1
 }
 
-for (const signal of ["SIGINT", "SIGTERM"]) {
+for (const signal of ["SIGINT", "SIGTERM"] as const) {
   process.on(signal, () => process.exit(128 + os.constants.signals[signal]))
 }
-main(process.argv.slice(2)).catch((error) => {
+main(process.argv.slice(2)).catch((error: Error) => {
   console.error(`bench: ${error.message}`)
   process.exitCode = 2
 })

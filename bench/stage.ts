@@ -1,49 +1,72 @@
 // The processes of one run: starting them, calling them, and ending them whatever happens.
-const { fork } = require("node:child_process")
-const path = require("node:path")
+import { type ChildProcess, fork } from "node:child_process"
+import path from "node:path"
+import type { Answer, Common, Request, Usage } from "./child"
+import type { Setup } from "./contenders"
+import type { Sample, Timing } from "./results"
+
+/** Measures one contender once. */
+export type Work = (stage: Stage, timing: Timing) => Promise<Sample>
+
+type ArgumentsOf<Method> = Method extends (...args: infer A) => unknown ? A : never
+type ResultOf<Method> = Method extends (...args: never[]) => infer R ? Awaited<R> : never
+
+/** Calls a method in another process. Arguments and results travel as JSON. */
+export type Call<Role> = <Name extends string & keyof (Role & Common)>(
+  method: Name,
+  ...args: ArgumentsOf<(Role & Common)[Name]>
+) => Promise<ResultOf<(Role & Common)[Name]>>
+
+interface Member {
+  child: ChildProcess
+  call: Call<Common>
+  ended: Promise<void>
+}
 
 const EXIT_GRACE = 5000
-const living = new Set()
+const living = new Set<ChildProcess>()
 process.on("exit", () => living.forEach((child) => child.kill("SIGKILL")))
 
-class Stage {
-  #members = []
-  #setup
-  #nodeFlags
-  #fail
-  #failed = new Promise((_, reject) => (this.#fail = reject))
+export class Stage {
+  readonly #members: Member[] = []
+  readonly #setup: Setup
+  readonly #nodeFlags: string[]
+  #fail: (error: Error) => void = () => {}
+  readonly #failed = new Promise<never>((_, reject) => (this.#fail = reject))
 
-  /** `setup` goes to every role: the row's parameters, the contender and the keys. */
-  constructor(setup, nodeFlags) {
+  constructor(setup: Setup, nodeFlags: string[]) {
     this.#setup = setup
     this.#nodeFlags = nodeFlags
   }
 
-  /** Starts a process for each `"work.role"`, and gives for each a function that calls it. */
-  start(names, flags = []) {
-    return Promise.all(names.map((name) => this.#start(name, flags)))
-  }
-
-  async #start(name, flags) {
+  /** Starts a process that plays `role`, which `file` must export under the function's name. */
+  async start<Parameters, Role>(
+    file: string,
+    role: (setup: Setup, parameters: Parameters) => Role,
+    parameters: Parameters,
+    flags: string[] = [],
+  ): Promise<Call<Role>> {
+    const name = `${path.parse(file).name}.${role.name}`
     const child = fork(path.join(__dirname, "child.js"), [name], {
       execArgv: ["--expose-gc", ...flags, ...this.#nodeFlags],
       // Standard output is kept for the results.
       stdio: ["ignore", 2, 2, "ipc"],
     })
-    const waiting = new Map()
+    const waiting = new Map<number, (result: unknown) => void>()
     let lastId = 0
-    const call = (method, ...args) =>
+    // The compiler cannot see into the other process, so `Call` vouches for the result's type.
+    const call = <Result>(method: string, ...args: unknown[]): Promise<Result> =>
       new Promise((resolve) => {
-        waiting.set(++lastId, resolve)
-        child.send({ id: lastId, method, args })
+        waiting.set(++lastId, (result) => resolve(result as Result))
+        child.send({ id: lastId, method, args } satisfies Request)
       })
-    child.on("message", ({ id, result, failure }) => {
-      if (failure !== undefined) return this.#fail(new Error(`${name}: ${failure}`))
-      waiting.get(id)(result)
-      waiting.delete(id)
+    child.on("message", (answer: Answer) => {
+      if ("failure" in answer) return this.#fail(new Error(`${name}: ${answer.failure}`))
+      waiting.get(answer.id)?.(answer.result)
+      waiting.delete(answer.id)
     })
     child.on("error", this.#fail)
-    const ended = new Promise((resolve) => {
+    const ended = new Promise<void>((resolve) => {
       child.on("close", (status, signal) => {
         living.delete(child)
         this.#fail(new Error(`${name} ended with ${signal ?? `status ${status}`}`))
@@ -52,19 +75,19 @@ class Stage {
     })
     living.add(child)
     this.#members.push({ child, call, ended })
-    await call("create", ...name.split("."), this.#setup)
+    await call("create", file, role.name, [this.#setup, parameters])
     return call
   }
 
-  /** CPU microseconds so far and peak bytes, summed over the processes. */
-  async usage() {
+  /** Summed over the processes. */
+  async usage(): Promise<Usage> {
     const all = await Promise.all(this.#members.map(({ call }) => call("usage")))
     return all.reduce((a, b) => ({ cpu: a.cpu + b.cpu, peak: a.peak + b.peak }))
   }
 
   /** Gives the result of `work`, unless a process fails or the time is up. No process outlives it. */
-  async play(work, seconds) {
-    const late = () => this.#fail(new Error(`no result within ${seconds} s`))
+  async play(work: () => Promise<Sample>, seconds: number): Promise<Sample> {
+    const late = (): void => this.#fail(new Error(`no result within ${seconds} s`))
     const timer = setTimeout(late, seconds * 1000)
     try {
       return await Promise.race([work(), this.#failed])
@@ -74,7 +97,7 @@ class Stage {
     }
   }
 
-  async #end({ child, call, ended }) {
+  async #end({ child, call, ended }: Member): Promise<void> {
     // Flags such as --cpu-prof write their files on an orderly exit.
     const orderly = this.#nodeFlags.length > 0 && child.connected
     if (orderly) void call("exit")
@@ -83,5 +106,3 @@ class Stage {
     clearTimeout(timer)
   }
 }
-
-module.exports = { Stage }

@@ -1,9 +1,9 @@
 // Results as Markdown, padded so that it reads well in a terminal too.
-const { CONTENDERS } = require("./contenders")
-const { METRICS, size, times } = require("./units")
-const verdicts = require("./verdicts")
+import { type ContenderId, LABELS } from "./contenders"
+import type { MeasuredRow, Metric, Results, Target } from "./results"
+import { METRICS, size, times } from "./units"
+import { judge, levelling, MAX_TENFOLD_COST, summary, tenfoldCost } from "./verdicts"
 
-const { summary, judge, tenfoldCost, levelling } = verdicts
 const TITLES = {
   targets: "Beside the others",
   peers: "Round trips with 1 to 1,000 clients at once",
@@ -12,81 +12,86 @@ const TITLES = {
   chunks: "64 KiB messages by chunkSize",
 }
 
-const nameOf = (contender) => CONTENDERS[contender].label
-const yesNo = (met) => (met ? "yes" : "NO")
+const yesNo = (met: boolean): string => (met ? "yes" : "NO")
 
-function table(title, head, lines) {
+function table(title: string, head: string[], lines: string[][]): string[] {
   if (lines.length === 0) return []
   const used = head.map((_, i) => i).filter((i) => lines.some((line) => line[i]))
   const widths = used.map((i) => Math.max(3, ...[head, ...lines].map((l) => (l[i] ?? "").length)))
-  const write = (cells) => `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`
+  const write = (cells: string[]): string =>
+    `| ${cells.map((cell, i) => cell.padEnd(widths[i])).join(" | ")} |`
   const [top, ...rest] = [head, ...lines].map((line) => write(used.map((i) => line[i] ?? "")))
   const rule = write(widths.map((width) => "-".repeat(width)))
   return [`### ${title}\n\n${[top, rule, ...rest].join("\n")}`]
 }
 
-function figure(row, contender, metric = row.metric) {
+function figure(row: MeasuredRow, contender: ContenderId, metric: Metric = row.metric): string {
   const found = summary(row, contender, metric)
   return found ? METRICS[metric].format(found.median) : ""
 }
 
-function spread(row, contender) {
+function spread(row: MeasuredRow, contender: ContenderId): string {
   const found = summary(row, contender)
-  if (!found || row.samples[contender].length < 2) return ""
-  const percent = (value) => Math.abs((value / found.median - 1) * 100).toFixed(0)
+  if (!found || row.runs < 2) return ""
+  const percent = (value: number): string => Math.abs((value / found.median - 1) * 100).toFixed(0)
   return `-${percent(found.least)}% +${percent(found.most)}%`
 }
 
-function details(title, rows) {
+function details(title: string, rows: MeasuredRow[]): string[] {
   const head = ["Work", "Contender", "Median", "Spread", "p50", "p99", "CPU each", "Peak memory"]
   const lines = rows.flatMap((row) =>
-    Object.keys(row.samples).map((contender, index) => [
+    row.contenders.map((contender, index) => [
       index === 0 ? row.label : "",
-      nameOf(contender),
+      LABELS[contender],
       figure(row, contender) || "failed",
       spread(row, contender),
       row.metric === "p50" ? "" : figure(row, contender, "p50"),
-      ...["p99", "cpu", "peak"].map((metric) => figure(row, contender, metric)),
+      ...(["p99", "cpu", "peak"] as const).map((metric) => figure(row, contender, metric)),
     ]),
   )
   return table(title, head, lines)
 }
 
-function targetCells(row, target) {
-  if (!target) return ["", "", ""]
-  const { against, atLeast, atMost, excess } = target
-  const bound = atLeast ? `≥ ${atLeast}×` : atMost ? `≤ ${atMost}×` : `≤ ${size(excess)} above`
-  const wanted = `${bound} ${nameOf(against)}`
-  const verdict = judge(row, target)
-  if (!verdict) return [wanted, "not measured", ""]
-  return [wanted, (excess ? size : times)(verdict.value), yesNo(verdict.met)]
+function bound(target: Target): string {
+  if ("atLeast" in target) return `≥ ${target.atLeast}×`
+  if ("atMost" in target) return `≤ ${target.atMost}×`
+  return `≤ ${size(target.excess)} above`
 }
 
-function targets(rows) {
+function targetCells(row: MeasuredRow, target?: Target): string[] {
+  if (!target) return ["", "", ""]
+  const wanted = `${bound(target)} ${LABELS[target.against]}`
+  const verdict = judge(row, target)
+  if (!verdict) return [wanted, "not measured", ""]
+  return [wanted, ("excess" in target ? size : times)(verdict.value), yesNo(verdict.met)]
+}
+
+function targets(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
     (row.reach ?? []).map((reach, index) => [
       index === 0 ? row.label : "",
       ...targetCells(row, reach),
-      ...targetCells(row, row.aim[index]),
+      ...targetCells(row, row.aim?.[index]),
     ]),
   )
   return table("Targets", ["Work", "Reach", "Measured", "Met", "Aim", "Measured", "Met"], lines)
 }
 
 /** Every contender whose median beats ours, in the row's own metric or in the 99th percentile. */
-function losses(rows) {
+function losses(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
-    [row.metric, "p99"].flatMap((metric) => {
+    [row.metric, "p99" as const].flatMap((metric) => {
       const ours = summary(row, "zeromq-tls", metric)?.median
       if (ours === undefined) return []
       const sign = METRICS[metric].moreIsBetter ? 1 : -1
-      const ahead = Object.keys(row.samples)
+      const ahead = row.contenders
         .filter(
-          (name) => name !== "relay" && sign * (summary(row, name, metric)?.median - ours) > 0,
+          (name) =>
+            name !== "relay" && sign * ((summary(row, name, metric)?.median ?? ours) - ours) > 0,
         )
-        .map((name) => `${nameOf(name)} ${figure(row, name, metric)}`)
+        .map((name) => `${LABELS[name]} ${figure(row, name, metric)}`)
       if (ahead.length === 0) return []
-      const label = `${row.label}${row.hop ? ", through a broker" : ""}`
+      const label = `${row.label}${row.group === "hops" ? ", through a broker" : ""}`
       const work = metric === "p99" ? `${label}, p99` : label
       return [[work, figure(row, "zeromq-tls", metric), ahead.join("; ")]]
     }),
@@ -94,11 +99,11 @@ function losses(rows) {
   return table("Where zeromq-tls loses", ["Work", "zeromq-tls", "Ahead of it"], lines)
 }
 
-function scaling(rows) {
+function scaling(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((large) => {
     const small = rows.find((row) => row.id === large.tenTimes)
     if (!small) return []
-    const cells = ["time", "memory"].flatMap((metric) => {
+    const cells = (["time", "memory"] as const).flatMap((metric) => {
       const cost = tenfoldCost(small, large, metric)
       if (!cost) return ["failed", "", ""]
       const { format } = METRICS[metric]
@@ -106,14 +111,14 @@ function scaling(rows) {
     })
     return [[`${small.label} → ${large.label}`, ...cells]]
   })
-  const limit = `≤ ${verdicts.MAX_TENFOLD_COST}×`
+  const limit = `≤ ${MAX_TENFOLD_COST}×`
   const head = ["Work", "Time", "Ratio", limit, "Memory", "Ratio", limit]
   return table("Ten times the work", head, lines)
 }
 
-function memory(rows) {
+function memory(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
-    row.samples["zeromq-tls"].map(({ series }) => {
+    (row.samples["zeromq-tls"] ?? []).map(({ series }) => {
       if (!series) return [row.label, "failed"]
       const { start, half, end, level } = levelling(series)
       const control = level ? "yes, so the test is BROKEN" : "no, as it must not"
@@ -125,16 +130,18 @@ function memory(rows) {
   return table("Memory under pressure", head, lines)
 }
 
-function failures(rows) {
+function failures(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
-    Object.entries(row.samples).flatMap(([contender, samples]) =>
-      samples.filter((s) => s.error).map(({ error }) => [row.id, nameOf(contender), error]),
+    row.contenders.flatMap((contender) =>
+      (row.samples[contender] ?? []).flatMap(({ error }) =>
+        error ? [[row.id, LABELS[contender], error]] : [],
+      ),
     ),
   )
   return table("Failed runs", ["Row", "Contender", "Error"], lines)
 }
 
-function describe({ machine, date, command, timing, rows }) {
+export function describe({ machine, date, command, timing, rows }: Results): string {
   const runs = Math.max(...rows.map((row) => row.runs))
   return [
     `- Measured on ${date.slice(0, 10)} with \`${command}\`.`,
@@ -148,8 +155,8 @@ function describe({ machine, date, command, timing, rows }) {
   ].join("\n")
 }
 
-function tables({ rows }) {
-  const inGroup = (group) => rows.filter((row) => row.group === group)
+export function tables({ rows }: Results): string {
+  const inGroup = (group: string): MeasuredRow[] => rows.filter((row) => row.group === group)
   const scaled = scaling(rows)
   return [
     ...failures(rows),
@@ -160,5 +167,3 @@ function tables({ rows }) {
     ...memory(inGroup("memory")),
   ].join("\n\n")
 }
-
-module.exports = { describe, tables }

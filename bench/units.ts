@@ -1,17 +1,27 @@
 // How figures are written.
-const digits = (number) => number.toLocaleString("en-US", { maximumSignificantDigits: 3 })
+import type { Metric } from "./results"
 
-function size(bytes) {
+const digits = (number: number): string =>
+  number.toLocaleString("en-US", { maximumSignificantDigits: 3 })
+
+export function size(bytes: number): string {
   const large = Math.abs(bytes) >= 2 ** 20
   return large ? `${digits(bytes / 2 ** 20)} MiB` : `${digits(bytes / 1024)} KiB`
 }
 
-function time(micros) {
+function time(micros: number): string {
   if (micros >= 1e6) return `${digits(micros / 1e6)} s`
   return micros >= 1000 ? `${digits(micros / 1000)} ms` : `${digits(micros)} µs`
 }
 
-const METRICS = {
+export const times = (ratio: number): string => `${ratio.toFixed(2)}×`
+
+interface Unit {
+  format: (value: number) => string
+  moreIsBetter?: boolean
+}
+
+export const METRICS: Record<Metric, Unit> = {
   rate: { format: (value) => `${digits(value)}/s`, moreIsBetter: true },
   bandwidth: { format: (value) => `${digits(value / 1e6)} MB/s`, moreIsBetter: true },
   time: { format: time },
@@ -22,5 +32,3 @@ const METRICS = {
   memory: { format: size },
   perPeer: { format: size },
 }
-
-module.exports = { METRICS, size, times: (ratio) => `${ratio.toFixed(2)}×` }

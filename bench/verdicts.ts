@@ -1,20 +1,37 @@
 // What the samples mean: medians, and whether each target and each test of memory is met.
-const { median } = require("./timing")
+import type { ContenderId } from "./contenders"
+import type { MeasuredRow, Metric, Target } from "./results"
+import { median } from "./timing"
 
 /** "About ten times": caches and the garbage collector get half as much again. */
-const MAX_TENFOLD_COST = 15
+export const MAX_TENFOLD_COST = 15
 const MAX_LATE_GROWTH = 4 * 2 ** 20
 
+interface Summary {
+  median: number
+  least: number
+  most: number
+}
+
+interface Verdict {
+  value: number
+  met: boolean
+}
+
 /** Gives nothing for a contender that did not run, or failed in any run. */
-function summary(row, contender, metric = row.metric) {
+export function summary(
+  row: MeasuredRow,
+  contender: ContenderId,
+  metric: Metric = row.metric,
+): Summary | undefined {
   const samples = row.samples[contender] ?? []
-  const values = samples.map((sample) => sample[metric])
-  if (values.length === 0 || values.includes(undefined)) return undefined
+  const values = samples.flatMap((sample) => sample[metric] ?? [])
+  if (values.length === 0 || values.length < samples.length) return undefined
   return { median: median(values), least: Math.min(...values), most: Math.max(...values) }
 }
 
 /** Gives the ratio or the excess that `target` is about, and whether it is `met`. */
-function judge(row, target) {
+export function judge(row: MeasuredRow, target: Target): Verdict | undefined {
   const ours = summary(row, "zeromq-tls")?.median
   const theirs = summary(row, target.against)?.median
   if (ours === undefined || theirs === undefined) return undefined
@@ -23,17 +40,24 @@ function judge(row, target) {
   return { value, met: "atLeast" in target ? value >= target.atLeast : value <= target.atMost }
 }
 
-function tenfoldCost(small, large, metric) {
+export function tenfoldCost(
+  small: MeasuredRow,
+  large: MeasuredRow,
+  metric: Metric,
+): (Verdict & { from: number; to: number }) | undefined {
   const [from, to] = [small, large].map((row) => summary(row, "zeromq-tls", metric)?.median)
   if (from === undefined || to === undefined) return undefined
   return { from, to, value: to / from, met: from > 0 && to / from <= MAX_TENFOLD_COST }
 }
 
 /** Compares the three readings that end the first half with the three that end the second. */
-function levelling(series) {
+export function levelling(series: number[]): {
+  start: number
+  half: number
+  end: number
+  level: boolean
+} {
   const half = median(series.slice(0, Math.ceil(series.length / 2)).slice(-3))
   const end = median(series.slice(-3))
   return { start: series[0], half, end, level: end - half <= MAX_LATE_GROWTH }
 }
-
-module.exports = { summary, judge, tenfoldCost, levelling, MAX_TENFOLD_COST, MAX_LATE_GROWTH }

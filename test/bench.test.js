@@ -1,12 +1,14 @@
 const fs = require("node:fs")
 const path = require("node:path")
 const t = require("tap")
-const { END, makeRing, Checker } = require("../bench/messages")
-const { judge, levelling, tenfoldCost } = require("../bench/verdicts")
 const { emptyFolder, run, start, succeed } = require("./support/program")
 
-const RUN = path.join(__dirname, "../bench/run.js")
-const REPORT = path.join(__dirname, "../bench/report.js")
+require("../scripts/build-bench")
+const { END, makeRing, Checker } = require("../build/bench/messages")
+const { judge, levelling, tenfoldCost } = require("../build/bench/verdicts")
+
+const RUN = path.join(__dirname, "../build/bench/run.js")
+const REPORT = path.join(__dirname, "../build/bench/report.js")
 const TINY = [RUN, "--runs=1", "--duration=0.01", "--warmup=0.01"]
 const MiB = 2 ** 20
 

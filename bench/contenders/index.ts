@@ -1,15 +1,67 @@
 // Each contender offers the same few ends: sink and source, echo and requester, publisher and
 // subscriber. A process loads only the code of its own contender.
-const CONTENDERS = {
-  "zeromq-tls": { label: "zeromq-tls", file: "./zeromq" },
-  relay: { label: "zeromq-tls, Relay", file: "./zeromq" },
-  plain: { label: "plain zeromq", file: "./zeromq" },
-  curve: { label: "CURVE", file: "./zeromq" },
-  "node-tls": { label: "node:tls", file: "./node-tls" },
-  "node-tls-bulk": { label: "node:tls, bulk", file: "./node-tls" },
-  msgpackr: { label: "msgpackr" },
+import { library } from "../libraries"
+import type { Checker, Next, Parts } from "../messages"
+import type { ZeromqEnds } from "./zeromq"
+
+export const LABELS = {
+  "zeromq-tls": "zeromq-tls",
+  relay: "zeromq-tls, Relay",
+  plain: "plain zeromq",
+  curve: "CURVE",
+  "node-tls": "node:tls",
+  "node-tls-bulk": "node:tls, bulk",
+  msgpackr: "msgpackr",
+}
+export type ContenderId = keyof typeof LABELS
+
+export interface Keys {
+  cert: string
+  key: string
+  curve: Record<"server" | "client", { publicKey: string; secretKey: string }>
 }
 
-const load = (setup) => require(CONTENDERS[setup.contender].file).create(setup)
+/** What every process of a run is told. */
+export interface Setup {
+  contender: ContenderId
+  keys: Keys
+}
 
-module.exports = { CONTENDERS, load }
+/** The addresses of a broker's ends. */
+export interface Hop {
+  front: string
+  back: string
+}
+
+export type Send = (next: Next, count: number) => Promise<void>
+
+export interface Requester {
+  ask(parts: Parts): Promise<Parts>
+  close(): void
+}
+
+export interface Publisher {
+  address: string
+  send: Send
+  /** Resolves once that many subscriptions have arrived. */
+  subscribed(count: number): Promise<void>
+}
+
+/** `sink` and `echo` give the address to connect to. */
+export interface Ends {
+  sink(checker: Checker, hop?: Hop): Promise<string>
+  source(address: string): Send
+  echo(hop?: Hop): Promise<string>
+  requester(address: string): Requester
+  publisher(): Promise<Publisher>
+  subscriber(address: string, checker: Checker): void
+}
+
+export function loadZeromq(setup: Setup, chunkSize?: number): ZeromqEnds {
+  return library("./contenders/zeromq").create(setup, chunkSize)
+}
+
+export function load(setup: Setup, chunkSize?: number): Ends {
+  if (setup.contender.startsWith("node-tls")) return library("./contenders/node-tls").create(setup)
+  return loadZeromq(setup, chunkSize)
+}

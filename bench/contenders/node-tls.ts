@@ -3,19 +3,26 @@
 //
 // "node-tls" packs each message by itself. "node-tls-bulk" packs a whole write's messages in one
 // call, which is faster, but the caller must leave its buffers alone until then.
-const { EventEmitter, once } = require("node:events")
-const tls = require("node:tls")
-const { pack, unpack } = require("msgpackr")
+import { EventEmitter, once } from "node:events"
+import tls from "node:tls"
+import { pack, unpack } from "msgpackr"
+import type { Ends, Setup } from "."
+import type { Checker, Next, Parts } from "../messages"
+import { HOST, listen } from "./loopback"
 
-const HOST = "127.0.0.1"
 const PREFIX = 4
 const WRITE_SIZE = 64 * 1024
 /** Lets the sender pack ahead while the kernel takes earlier writes. */
 const BACKLOG = 1024 * 1024
 /** The suite that zeromq-tls chooses. Node's own first choice, AES-256, is slower. */
-const SUITE = { minVersion: "TLSv1.3", ciphers: "TLS_AES_128_GCM_SHA256" }
+const SUITE: tls.SecureContextOptions = { minVersion: "TLSv1.3", ciphers: "TLS_AES_128_GCM_SHA256" }
 
-function prefixed(packed) {
+export interface NodeTlsEnds extends Ends {
+  serve: (onSocket: (socket: tls.TLSSocket) => void) => Promise<string>
+  dial: (port: string) => tls.TLSSocket
+}
+
+function prefixed(packed: Buffer): Buffer {
   const bytes = Buffer.allocUnsafe(PREFIX + packed.length)
   bytes.writeUInt32BE(packed.length)
   bytes.set(packed, PREFIX)
@@ -23,11 +30,11 @@ function prefixed(packed) {
 }
 
 /** Joins chunks only once a whole value is there, so that a large one is copied once. */
-function readValues(socket, onValue) {
-  let chunks = []
+function readValues<Value>(socket: tls.TLSSocket, onValue: (value: Value) => void): void {
+  let chunks: Buffer[] = []
   let held = 0
   let needed = PREFIX
-  socket.on("data", (chunk) => {
+  socket.on("data", (chunk: Buffer) => {
     chunks.push(chunk)
     held += chunk.length
     if (held < needed) return
@@ -36,7 +43,7 @@ function readValues(socket, onValue) {
     for (;;) {
       needed = PREFIX + (held - start >= PREFIX ? bytes.readUInt32BE(start) : 0)
       if (held - start < needed) break
-      onValue(unpack(bytes.subarray(start + PREFIX, start + needed)))
+      onValue(unpack(bytes.subarray(start + PREFIX, start + needed)) as Value)
       start += needed
     }
     held -= start
@@ -44,7 +51,7 @@ function readValues(socket, onValue) {
   })
 }
 
-function* singleWrites(next, count) {
+function* singleWrites(next: Next, count: number): Generator<Buffer[]> {
   let batch = Buffer.allocUnsafe(WRITE_SIZE)
   let used = 0
   for (let i = 0; i < count; i++) {
@@ -68,9 +75,9 @@ function* singleWrites(next, count) {
   if (used > 0) yield [batch.subarray(0, used)]
 }
 
-function* bulkWrites(next, count) {
+function* bulkWrites(next: Next, count: number): Generator<Buffer[]> {
   for (let left = count; left > 0;) {
-    const messages = []
+    const messages: Parts[] = []
     for (let size = 0; left > 0 && size < WRITE_SIZE; left--) {
       const parts = next()
       messages.push(parts)
@@ -80,21 +87,20 @@ function* bulkWrites(next, count) {
   }
 }
 
-function create({ contender, keys }) {
+export function create({ contender, keys }: Setup): NodeTlsEnds {
   const bulk = contender === "node-tls-bulk"
   const secureContext = tls.createSecureContext({ ca: keys.cert, ...SUITE })
 
-  async function serve(onSocket) {
+  const serve: NodeTlsEnds["serve"] = (onSocket) => {
     const server = tls.createServer({ cert: keys.cert, key: keys.key, noDelay: true, ...SUITE })
-    server.on("secureConnection", onSocket).listen(0, HOST)
-    await once(server, "listening")
-    return server.address().port
+    return listen(server.on("secureConnection", onSocket))
   }
 
-  const dial = (port) => tls.connect({ host: HOST, port, secureContext }).setNoDelay()
+  const dial: NodeTlsEnds["dial"] = (port) =>
+    tls.connect({ host: HOST, port: Number(port), secureContext }).setNoDelay()
 
   /** Packs once, however many sockets there are. */
-  async function sendAll(sockets, next, count) {
+  async function sendAll(sockets: tls.TLSSocket[], next: Next, count: number): Promise<void> {
     for (const pieces of (bulk ? bulkWrites : singleWrites)(next, count)) {
       for (const socket of sockets) {
         socket.cork()
@@ -105,9 +111,10 @@ function create({ contender, keys }) {
     }
   }
 
-  function receiveAll(socket, checker) {
-    const check = (parts) => checker.check(parts)
-    readValues(socket, bulk ? (messages) => messages.forEach(check) : check)
+  function receiveAll(socket: tls.TLSSocket, checker: Checker): void {
+    const check = (parts: Parts): void => checker.check(parts)
+    if (bulk) readValues(socket, (messages: Parts[]) => messages.forEach(check))
+    else readValues(socket, check)
   }
 
   return {
@@ -119,17 +126,18 @@ function create({ contender, keys }) {
     echo: () => serve((socket) => readValues(socket, (x) => socket.write(prefixed(pack(x))))),
     requester(port) {
       const socket = dial(port)
-      let answer
-      readValues(socket, (parts) => answer(parts))
+      let answer: (parts: Parts) => void
+      readValues(socket, (parts: Parts) => answer(parts))
       return {
         ask(parts) {
           socket.write(prefixed(pack(parts)))
           return new Promise((resolve) => (answer = resolve))
         },
+        close: () => socket.end(),
       }
     },
     async publisher() {
-      const sockets = []
+      const sockets: tls.TLSSocket[] = []
       const audience = new EventEmitter()
       return {
         address: await serve((socket) => audience.emit("grew", sockets.push(socket))),
@@ -144,5 +152,3 @@ function create({ contender, keys }) {
     dial,
   }
 }
-
-module.exports = { create, HOST }

@@ -1,11 +1,65 @@
 // zeromq-tls, plain zeromq and CURVE run the very same loops. Only the import and the keys differ.
-const stock = require("zeromq")
+import * as stock from "zeromq"
+import type { TlsOptions } from "zeromq-tls"
+import type { Ends, Hop, Setup } from "."
+import { library } from "../libraries"
+import type { Checker, Next, Parts } from "../messages"
 
 const ANY_PORT = "tcp://127.0.0.1:*"
 // The default of 1,023 is too few for the rows with many peers.
 stock.context.maxSockets = 8192
 
-function flavourOf({ contender, keys, chunkSize }) {
+interface Options {
+  tls?: TlsOptions
+  curveServer?: boolean
+  curveServerKey?: string
+  curvePublicKey?: string
+  curveSecretKey?: string
+  sendHighWaterMark?: number
+  sendTimeout?: number
+  verbosity?: "allSubs"
+}
+
+// What the two libraries have in common, as far as it is used here.
+type Socket = Pick<stock.Socket, "bind" | "connect" | "close" | "lastEndpoint">
+type Writer = Socket & Pick<stock.Writable, "send">
+type Reader = Socket & AsyncIterable<Parts> & Pick<stock.Readable, "receive">
+export type Subscriber = Reader & Pick<stock.Subscriber, "subscribe">
+type SocketClass<S> = new (options: Options) => S
+
+interface Library {
+  Push: SocketClass<Writer>
+  Pull: SocketClass<Reader>
+  Request: SocketClass<Reader & Writer>
+  Reply: SocketClass<Reader & Writer>
+  XPublisher: SocketClass<Reader & Writer>
+  Subscriber: SocketClass<Subscriber>
+}
+
+export interface Broker {
+  ends: Hop
+  stop(): void
+}
+
+export interface ZeromqEnds extends Ends {
+  zmq: Library
+  /** Binds, or connects to the back end of a hop. */
+  serve<S extends Socket>(
+    Type: SocketClass<S>,
+    options: Options,
+    hop?: Hop,
+  ): Promise<{ socket: S; address: string }>
+  dial<S extends Socket>(Type: SocketClass<S>, address: string): S
+  hop(oneWay: boolean): Promise<Broker>
+}
+
+interface Flavour {
+  zmq: Library
+  server?: Options
+  client?: Options
+}
+
+function flavourOf({ contender, keys }: Setup, chunkSize?: number): Flavour {
   if (contender === "plain") return { zmq: stock }
   if (contender === "curve") {
     const { server, client } = keys.curve
@@ -19,68 +73,73 @@ function flavourOf({ contender, keys, chunkSize }) {
       },
     }
   }
-  const chunks = chunkSize && { chunkSize }
+  const chunks = chunkSize ? { chunkSize } : {}
   return {
-    zmq: require("zeromq-tls"),
+    zmq: library("zeromq-tls"),
     server: { tls: { cert: keys.cert, key: keys.key, role: "server", ...chunks } },
     client: { tls: { ca: keys.cert, ...chunks } },
   }
 }
 
-const bare = (parts) => (parts.length === 1 ? parts[0] : parts)
+const bare = (parts: Parts): Buffer | Parts => (parts.length === 1 ? parts[0] : parts)
 
-async function sendAll(socket, next, count) {
+async function sendAll(socket: Writer, next: Next, count: number): Promise<void> {
   for (let i = 0; i < count; i++) await socket.send(bare(next()))
 }
 
-async function receiveAll(socket, checker) {
+async function receiveAll(socket: Reader, checker: Checker): Promise<void> {
   for await (const parts of socket) checker.check(parts)
 }
 
-async function echoAll(socket) {
+async function echoAll(socket: Reader & Writer): Promise<void> {
   for await (const parts of socket) await socket.send(bare(parts))
 }
 
-function create(setup) {
-  const { zmq, server, client } = flavourOf(setup)
-  /** zeromq closes a socket that is collected. */
-  const open = new Set()
+async function bindAnyPort(socket: Pick<Socket, "bind" | "lastEndpoint">): Promise<string> {
+  await socket.bind(ANY_PORT)
+  if (!socket.lastEndpoint) throw new Error("a bound socket has no lastEndpoint")
+  return socket.lastEndpoint
+}
 
-  /** Binds, or connects to the back end of a hop. */
-  async function serve(type, options, hop) {
-    const socket = new zmq[type]({ ...server, ...options })
+export function create(setup: Setup, chunkSize?: number): ZeromqEnds {
+  const { zmq, server, client } = flavourOf(setup, chunkSize)
+  /** zeromq closes a socket that is collected. */
+  const open = new Set<Socket>()
+
+  const serve: ZeromqEnds["serve"] = async (Type, options, hop) => {
+    const socket = new Type({ ...server, ...options })
     open.add(socket)
     if (hop) socket.connect(hop.back)
-    else await socket.bind(ANY_PORT)
-    return { socket, address: hop?.front ?? socket.lastEndpoint }
+    return { socket, address: hop?.front ?? (await bindAnyPort(socket)) }
   }
 
-  function dial(type, address, options) {
-    const socket = new zmq[type]({ ...client, ...options })
+  const dial: ZeromqEnds["dial"] = (Type, address) => {
+    const socket = new Type({ ...client })
     open.add(socket)
     socket.connect(address)
     return socket
   }
 
   return {
+    zmq,
     serve,
     dial,
     async sink(checker, hop) {
-      const { socket, address } = await serve("Pull", {}, hop)
+      const { socket, address } = await serve(zmq.Pull, {}, hop)
       void receiveAll(socket, checker)
       return address
     },
     source(address) {
-      const socket = dial("Push", address)
+      const socket = dial(zmq.Push, address)
       return (next, count) => sendAll(socket, next, count)
     },
     async echo(hop) {
-      const { socket, address } = await serve("Reply", {}, hop)
+      const { socket, address } = await serve(zmq.Reply, {}, hop)
       void echoAll(socket)
       return address
     },
     requester(address) {
-      const socket = dial("Request", address)
+      const socket = dial(zmq.Request, address)
       return {
         async ask(parts) {
           await socket.send(bare(parts))
@@ -94,8 +153,8 @@ function create(setup) {
     },
     /** Without a high-water mark nothing is dropped. The size of a batch bounds the queues. */
     async publisher() {
-      const options = { sendHighWaterMark: 0, verbosity: "allSubs" }
-      const { socket, address } = await serve("XPublisher", options)
+      const options: Options = { sendHighWaterMark: 0, verbosity: "allSubs" }
+      const { socket, address } = await serve(zmq.XPublisher, options)
       return {
         address,
         send: (next, count) => sendAll(socket, next, count),
@@ -105,7 +164,7 @@ function create(setup) {
       }
     },
     subscriber(address, checker) {
-      const socket = dial("Subscriber", address)
+      const socket = dial(zmq.Subscriber, address)
       socket.subscribe()
       void receiveAll(socket, checker)
     },
@@ -114,14 +173,13 @@ function create(setup) {
       const [Front, Back] =
         oneWay && zmq === stock ? [stock.Pull, stock.Push] : [stock.Router, stock.Dealer]
       const broker =
-        setup.contender === "relay" ? new zmq.Relay() : new stock.Proxy(new Front(), new Back())
-      await broker.frontEnd.bind(ANY_PORT)
-      await broker.backEnd.bind(ANY_PORT)
-      const ends = { front: broker.frontEnd.lastEndpoint, back: broker.backEnd.lastEndpoint }
+        setup.contender === "relay"
+          ? new (library("zeromq-tls").Relay)()
+          : new stock.Proxy(new Front(), new Back())
+      const front = await bindAnyPort(broker.frontEnd)
+      const back = await bindAnyPort(broker.backEnd)
       void broker.run()
-      return { ends, stop: () => broker.terminate() }
+      return { ends: { front, back }, stop: () => broker.terminate() }
     },
   }
 }
-
-module.exports = { create }

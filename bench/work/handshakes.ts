@@ -1,37 +1,51 @@
 // Full handshakes, with the server's chain and name verified. To compare like with like, the
 // session layer runs over node:net here. Each connection has one greeting echoed, and closes.
-const { once } = require("node:events")
-const net = require("node:net")
-const nodeTls = require("../contenders/node-tls")
-const { now, timeBatches } = require("../timing")
+import { once } from "node:events"
+import net from "node:net"
+import type { Setup } from "../contenders"
+import { HOST, listen } from "../contenders/loopback"
+import { library } from "../libraries"
+import type { Sample, Timing } from "../results"
+import type { Stage } from "../stage"
+import { type Batch, now, timeBatches } from "../timing"
 
-const { HOST } = nodeTls
 const GREETING = Buffer.from("hello")
 /** Enough connections at once to keep both processes busy. */
 const LANES = 4
 
-function withNodeTls(setup) {
-  const { serve, dial } = nodeTls.create(setup)
+interface Greeter {
+  listen: () => Promise<string>
+  /** Gives what came back. */
+  greet: (port: string) => Promise<Buffer>
+}
+
+interface End {
+  listen(): Promise<string>
+  connect(port: string, count: number): Promise<Batch>
+}
+
+function withNodeTls(setup: Setup): Greeter {
+  const { serve, dial } = library("./contenders/node-tls").create(setup)
   return {
-    listen: () => serve((socket) => socket.once("data", (bytes) => socket.end(bytes))),
+    listen: () => serve((socket) => socket.once("data", (bytes: Buffer) => socket.end(bytes))),
     async greet(port) {
       const socket = dial(port)
-      const answer = []
-      socket.on("data", (bytes) => answer.push(bytes)).write(GREETING)
+      const answer: Buffer[] = []
+      socket.on("data", (bytes: Buffer) => answer.push(bytes)).write(GREETING)
       await once(socket, "close")
       return Buffer.concat(answer)
     },
   }
 }
 
-function withSession({ keys }) {
-  const { TlsContext } = require("zeromq-tls/session")
+function withSession({ keys }: Setup): Greeter {
+  const { TlsContext } = library("zeromq-tls/session")
   const serving = new TlsContext({ cert: keys.cert, key: keys.key })
   const dialing = new TlsContext({ ca: keys.cert })
 
-  function answer(socket) {
+  function answer(socket: net.Socket): void {
     const session = serving.accept()
-    socket.on("data", (bytes) => {
+    socket.on("data", (bytes: Buffer) => {
       if (socket.writableEnded) return
       const plain = session.decrypt(bytes)
       if (plain.length > 0) socket.end(Buffer.concat([session.encrypt(plain), session.close()]))
@@ -40,18 +54,14 @@ function withSession({ keys }) {
   }
 
   return {
-    async listen() {
-      const server = net.createServer({ noDelay: true }, answer).listen(0, HOST)
-      await once(server, "listening")
-      return server.address().port
-    },
+    listen: () => listen(net.createServer({ noDelay: true }, answer)),
     async greet(port) {
       const session = dialing.connect({ servername: HOST })
-      const socket = net.connect({ host: HOST, port, noDelay: true })
-      const answer = []
+      const socket = net.connect({ host: HOST, port: Number(port), noDelay: true })
+      const answer: Buffer[] = []
       let greeted = false
       socket.write(session.drain())
-      socket.on("data", (bytes) => {
+      socket.on("data", (bytes: Buffer) => {
         answer.push(session.decrypt(bytes))
         if (session.state === "closed") return void socket.end(session.close())
         if (greeted || session.state !== "open") return
@@ -64,16 +74,17 @@ function withSession({ keys }) {
   }
 }
 
-function end(setup) {
-  const { listen, greet } = (setup.contender === "node-tls" ? withNodeTls : withSession)(setup)
+export function end(setup: Setup): End {
+  const greeter = (setup.contender === "node-tls" ? withNodeTls : withSession)(setup)
   return {
-    listen,
+    listen: greeter.listen,
     async connect(port, count) {
       const start = now()
       let left = count
-      const lane = async () => {
+      const lane = async (): Promise<void> => {
         while (left-- > 0) {
-          if (!GREETING.equals(await greet(port))) throw new Error("the greeting did not come back")
+          const answer = await greeter.greet(port)
+          if (!GREETING.equals(answer)) throw new Error("the greeting did not come back")
         }
       }
       await Promise.all(Array.from({ length: LANES }, lane))
@@ -82,10 +93,11 @@ function end(setup) {
   }
 }
 
-async function handshakes(stage, _, timing) {
-  const [server, client] = await stage.start(["handshakes.end", "handshakes.end"])
+export async function handshakes(stage: Stage, timing: Timing): Promise<Sample> {
+  const [server, client] = await Promise.all([
+    stage.start(__filename, end, {}),
+    stage.start(__filename, end, {}),
+  ])
   const port = await server("listen")
   return timeBatches(stage, timing, (count) => client("connect", port, count))
 }
-
-module.exports = { roles: { end }, handshakes }

@@ -1,19 +1,26 @@
 // A broker in a third process.
-const { load } = require("../contenders")
+import { type Hop, loadZeromq, type Setup } from "../contenders"
+import type { Broker } from "../contenders/zeromq"
+import type { Stage } from "../stage"
 
-function broker(setup) {
-  let hop
+interface Traffic {
+  oneWay: boolean
+}
+
+interface BrokerRole {
+  open(): Promise<Hop>
+  stop(): void
+}
+
+export function broker(setup: Setup, { oneWay }: Traffic): BrokerRole {
+  let running: Broker | undefined
   return {
-    open: async (oneWay) => (hop = await load(setup).hop(oneWay)).ends,
-    stop: () => hop?.stop(),
+    open: async () => (running = await loadZeromq(setup).hop(oneWay)).ends,
+    stop: () => running?.stop(),
   }
 }
 
-/** Gives the addresses of the broker's ends, if the row has one. */
-async function startHop(stage, row, { oneWay }) {
-  if (!row.hop) return undefined
-  const [call] = await stage.start(["hop.broker"])
-  return call("open", oneWay)
+export async function startHop(stage: Stage, traffic: Traffic): Promise<Hop> {
+  const call = await stage.start(__filename, broker, traffic)
+  return call("open")
 }
-
-module.exports = { roles: { broker }, startHop }

@@ -1,20 +1,38 @@
 // One layer alone, there and back in one process, without I/O.
-const { makeRing, cycle, Checker, END, assertCount } = require("../messages")
-const { now, timeBatches } = require("../timing")
+import type { Setup } from "../contenders"
+import { library } from "../libraries"
+import {
+  assertCount,
+  bytesOf,
+  Checker,
+  cycle,
+  END,
+  makeRing,
+  type Parts,
+  type Shape,
+} from "../messages"
+import type { Work } from "../stage"
+import { type Batch, now, timeBatches } from "../timing"
+
+export type LayerName = "codec" | "session"
+
+interface Layer extends Shape {
+  name: LayerName
+}
 
 /** Each gives a function that passes a message through the layer to `checker`. */
-const LAYERS = {
+const LAYERS: Record<LayerName, (setup: Setup, checker: Checker) => (parts: Parts) => void> = {
   codec({ contender }, checker) {
     if (contender === "msgpackr") {
-      const { pack, unpack } = require("msgpackr")
-      return (parts) => checker.check(unpack(pack(parts)))
+      const { pack, unpack } = library("msgpackr")
+      return (parts) => checker.check(unpack(pack(parts)) as Parts)
     }
-    const { pack, Unpacker } = require("zeromq-tls/codec")
+    const { pack, Unpacker } = library("zeromq-tls/codec")
     const unpacker = new Unpacker((parts) => checker.check(parts))
     return (parts) => unpacker.push(pack(parts))
   },
   session({ keys }, checker) {
-    const { TlsContext } = require("zeromq-tls/session")
+    const { TlsContext } = library("zeromq-tls/session")
     const client = new TlsContext({ ca: keys.cert }).connect({ servername: "127.0.0.1" })
     const server = new TlsContext({ cert: keys.cert, key: keys.key }).accept()
     while (server.state === "handshaking") {
@@ -25,11 +43,11 @@ const LAYERS = {
   },
 }
 
-function loop(setup) {
-  const ring = makeRing(setup)
+export function loop(setup: Setup, layer: Layer): { run(count: number): Batch } {
+  const ring = makeRing(layer)
   const next = cycle(ring)
-  let arrived
-  const pass = LAYERS[setup.layer](setup, new Checker(ring, (count) => (arrived = count)))
+  let arrived = 0
+  const pass = LAYERS[layer.name](setup, new Checker(ring, (count) => (arrived = count)))
   return {
     run(count) {
       arrived = 0
@@ -42,10 +60,10 @@ function loop(setup) {
   }
 }
 
-async function layer(stage, row, timing) {
-  const [call] = await stage.start(["layers.loop"])
-  const result = await timeBatches(stage, timing, (count) => call("run", count))
-  return { ...result, bandwidth: result.rate * row.size * (row.parts ?? 1) }
+export function layer(parameters: Layer): Work {
+  return async (stage, timing) => {
+    const call = await stage.start(__filename, loop, parameters)
+    const result = await timeBatches(stage, timing, (count) => call("run", count))
+    return { ...result, bandwidth: result.rate * bytesOf(parameters) }
+  }
 }
-
-module.exports = { roles: { loop }, layer }

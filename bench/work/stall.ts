@@ -1,26 +1,53 @@
 // A sender keeps offering messages to a peer that is connected and never reads.
-const { setImmediate: nextTurn } = require("node:timers/promises")
-const { load } = require("../contenders")
-const { makeRing, cycle } = require("../messages")
-const { STEADY_HEAP } = require("./echo")
+import { setImmediate as nextTurn } from "node:timers/promises"
+import type { Pull, Push, Subscriber, XPublisher } from "zeromq-tls"
+import { loadZeromq, type Setup } from "../contenders"
+import { library } from "../libraries"
+import { cycle, makeRing, type Shape } from "../messages"
+import type { Work } from "../stage"
+import { STEADY_HEAP } from "./echo"
 
-function sender(setup) {
-  const next = cycle(makeRing(setup))
-  let socket
+export interface Stall extends Shape {
+  from: "Push" | "XPublisher"
+  to: "Pull" | "Subscriber"
+  options?: { sendHighWaterMark: number }
+  steps: number
+  perStep: number
+}
+
+interface Sender {
+  listen(): Promise<string>
+  ready(): Promise<void>
+  offer(count: number): Promise<void>
+}
+
+interface Reader {
+  connect(address: string): void
+  /** Shows that messages did flow until the queues were full. */
+  readOne(): Promise<void>
+}
+
+export function sender(setup: Setup, stall: Stall): Sender {
+  const next = cycle(makeRing(stall))
+  let socket: Push | XPublisher
   return {
     async listen() {
-      const bound = await load(setup).serve(setup.from, { sendTimeout: 0, ...setup.options })
+      const ends = loadZeromq(setup)
+      const options = { sendTimeout: 0, ...stall.options }
+      const bound = await ends.serve<typeof socket>(library("zeromq-tls")[stall.from], options)
       socket = bound.socket
       return bound.address
     },
     /** An XPublisher reports the subscription, without which it would have nothing to queue. */
-    ready: async () => void (await (setup.from === "Push" ? socket.ready() : socket.receive())),
+    async ready() {
+      await (socket instanceof library("zeromq-tls").XPublisher ? socket.receive() : socket.ready())
+    },
     async offer(count) {
       for (let i = 0; i < count; i++) {
         try {
           await socket.send(next())
         } catch (error) {
-          if (error.code !== "EAGAIN") throw error
+          if (!(error instanceof Error && "code" in error && error.code === "EAGAIN")) throw error
         }
         if (i % 256 === 0) await nextTurn()
       }
@@ -29,30 +56,32 @@ function sender(setup) {
   }
 }
 
-function reader(setup) {
-  let socket
+export function reader(setup: Setup, { to }: Stall): Reader {
+  let socket: Pull | Subscriber
   return {
     connect(address) {
-      socket = load(setup).dial(setup.to, address)
-      socket.subscribe?.()
+      socket = loadZeromq(setup).dial<typeof socket>(library("zeromq-tls")[to], address)
+      if ("subscribe" in socket) socket.subscribe()
     },
-    /** Shows that messages did flow until the queues were full. */
     readOne: async () => void (await socket.receive()),
   }
 }
 
-async function stall(stage, row) {
-  const [from, to] = await stage.start(["stall.sender", "stall.reader"], STEADY_HEAP)
-  const resident = async () => (await from("memory")) + (await to("memory"))
-  await to("connect", await from("listen"))
-  await from("ready")
-  const series = [await resident()]
-  for (let step = 0; step < row.steps; step++) {
-    await from("offer", row.perStep)
-    series.push(await resident())
+export function stall(parameters: Stall): Work {
+  return async (stage) => {
+    const [from, to] = await Promise.all([
+      stage.start(__filename, sender, parameters, STEADY_HEAP),
+      stage.start(__filename, reader, parameters, STEADY_HEAP),
+    ])
+    const resident = async (): Promise<number> => (await from("memory")) + (await to("memory"))
+    await to("connect", await from("listen"))
+    await from("ready")
+    const series = [await resident()]
+    for (let step = 0; step < parameters.steps; step++) {
+      await from("offer", parameters.perStep)
+      series.push(await resident())
+    }
+    await to("readOne")
+    return { series }
   }
-  await to("readOne")
-  return { series }
 }
-
-module.exports = { roles: { sender, reader }, stall }

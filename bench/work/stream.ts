@@ -1,14 +1,38 @@
 // Messages one way, as fast as they go: Push to Pull, or a publisher to its subscribers.
 // A batch is timed from its first send until the last receiver has checked its last message.
-const { load } = require("../contenders")
-const { END, makeRing, cycle, Checker, assertCount } = require("../messages")
-const { now, timeBatches } = require("../timing")
-const { startHop } = require("./hop")
+import { type Hop, load, type Publisher, type Send, type Setup } from "../contenders"
+import { assertCount, bytesOf, Checker, cycle, END, makeRing, type Shape } from "../messages"
+import type { Call, Stage, Work } from "../stage"
+import { type Batch, now, timeBatches } from "../timing"
+import { startHop } from "./hop"
 
-function sender(setup) {
-  const contender = load(setup)
-  const next = cycle(makeRing(setup))
-  let send, publisher
+export interface Stream extends Shape {
+  subscribers?: number
+  hop?: boolean
+  chunkSize?: number
+}
+
+interface Sender {
+  connect(address: string): void
+  publish(): Promise<string>
+  subscribed(count: number): Promise<void>
+  /** Gives the time of the first send. */
+  send(count: number): Promise<number>
+}
+
+interface Receiver {
+  listen(hop?: Hop): Promise<string>
+  subscribe(address: string, count: number): void
+  expect(count: number): void
+  /** Gives the time at which the expected batch had arrived everywhere. */
+  finished(): Promise<number>
+}
+
+export function sender(setup: Setup, stream: Stream): Sender {
+  const contender = load(setup, stream.chunkSize)
+  const next = cycle(makeRing(stream))
+  let send: Send
+  let publisher: Publisher
   return {
     connect: (address) => void (send = contender.source(address)),
     async publish() {
@@ -16,7 +40,7 @@ function sender(setup) {
       send = publisher.send
       return publisher.address
     },
-    subscribed: () => publisher.subscribed(setup.subscribers),
+    subscribed: (count) => publisher.subscribed(count),
     async send(count) {
       const start = now()
       await send(next, count)
@@ -26,67 +50,77 @@ function sender(setup) {
   }
 }
 
-function receiver(setup) {
-  const contender = load(setup)
-  const ring = makeRing(setup)
-  let batch
-  const makeChecker = () =>
+export function receiver(setup: Setup, stream: Stream): Receiver {
+  const contender = load(setup, stream.chunkSize)
+  const ring = makeRing(stream)
+  let batch: { count: number; streams: number; finish(time: number): void }
+  let finished: Promise<number>
+  const makeChecker = (): Checker =>
     new Checker(ring, (arrived) => {
       assertCount(arrived, batch.count)
       if (--batch.streams === 0) batch.finish(now())
     })
   return {
     listen: (hop) => contender.sink(makeChecker(), hop),
-    subscribe(address) {
-      for (let i = 0; i < setup.subscribers; i++) contender.subscriber(address, makeChecker())
+    subscribe(address, count) {
+      for (let i = 0; i < count; i++) contender.subscriber(address, makeChecker())
     },
     expect(count) {
-      batch = { count, streams: setup.subscribers ?? 1 }
-      batch.finished = new Promise((resolve) => (batch.finish = resolve))
+      const streams = stream.subscribers ?? 1
+      finished = new Promise((finish) => (batch = { count, streams, finish }))
     },
-    finished: () => batch.finished,
+    finished: () => finished,
   }
 }
 
-async function connect(stage, row) {
-  const [[from, to], hop] = await Promise.all([
-    stage.start(["stream.sender", "stream.receiver"]),
-    startHop(stage, row, { oneWay: true }),
+interface Connection {
+  from: Call<Sender>
+  to: Call<Receiver>
+  batch: (count: number) => Promise<Batch>
+}
+
+async function connect(stage: Stage, stream: Stream): Promise<Connection> {
+  const [from, to, hop] = await Promise.all([
+    stage.start(__filename, sender, stream),
+    stage.start(__filename, receiver, stream),
+    stream.hop ? startHop(stage, { oneWay: true }) : undefined,
   ])
-  if (row.subscribers) {
-    await to("subscribe", await from("publish"))
-    await from("subscribed")
+  if (stream.subscribers) {
+    await to("subscribe", await from("publish"), stream.subscribers)
+    await from("subscribed", stream.subscribers)
   } else {
     await from("connect", await to("listen", hop))
   }
-  async function batch(count) {
+  async function batch(count: number): Promise<Batch> {
     await to("expect", count)
     const [start, end] = await Promise.all([from("send", count), to("finished")])
-    return { seconds: end - start, operations: count * (row.subscribers ?? 1) }
+    return { seconds: end - start, operations: count * (stream.subscribers ?? 1) }
   }
   // An empty batch waits for the handshake.
   await batch(0)
   return { from, to, batch }
 }
 
-async function stream(stage, row, timing) {
-  const { batch } = await connect(stage, row)
-  const result = await timeBatches(stage, timing, batch)
-  return { ...result, bandwidth: result.rate * row.size * (row.parts ?? 1) }
+export function stream(parameters: Stream): Work {
+  return async (stage, timing) => {
+    const { batch } = await connect(stage, parameters)
+    const result = await timeBatches(stage, timing, batch)
+    return { ...result, bandwidth: result.rate * bytesOf(parameters) }
+  }
 }
 
 /** One message at a time, and how far the first one raises the peak memory of both processes. */
-async function single(stage, row, timing) {
-  const { from, to, batch } = await connect(stage, row)
-  const before = (await from("memory")) + (await to("memory"))
-  await batch(1)
-  const memory = (await stage.usage()).peak - before
-  const result = await timeBatches(stage, timing, async (count) => {
-    let seconds = 0
-    for (let i = 0; i < count; i++) seconds += (await batch(1)).seconds
-    return { seconds, operations: count }
-  })
-  return { ...result, memory }
+export function single(shape: Shape): Work {
+  return async (stage, timing) => {
+    const { from, to, batch } = await connect(stage, shape)
+    const before = (await from("memory")) + (await to("memory"))
+    await batch(1)
+    const memory = (await stage.usage()).peak - before
+    const result = await timeBatches(stage, timing, async (count) => {
+      let seconds = 0
+      for (let i = 0; i < count; i++) seconds += (await batch(1)).seconds
+      return { seconds, operations: count }
+    })
+    return { ...result, memory }
+  }
 }
-
-module.exports = { roles: { sender, receiver }, stream, single }

@@ -6,10 +6,10 @@ import { levelling, summary } from "./verdicts"
 
 const MARGIN = 20
 const COLUMNS = 3
-const PANEL = 300
+const PANEL = 330
 const GAP = 20
 const LINE = 21
-const BAR = { left: 88, width: 120, height: 13 }
+const BAR = { left: 150, width: 100, height: 13 }
 const WIDTH = 2 * MARGIN + COLUMNS * PANEL + (COLUMNS - 1) * GAP
 
 /** Light, then dark. The chart brings its own background, so it reads on any page. */

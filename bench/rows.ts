@@ -19,7 +19,7 @@ export interface Row extends RowDescription {
 const KiB = 1024
 const MiB = 1024 * KiB
 const OURS: ContenderId[] = ["zeromq-tls"]
-const SOCKETS: ContenderId[] = [...OURS, "plain", "curve", "node-tls"]
+const SOCKETS: ContenderId[] = [...OURS, "libzmq", "plain", "curve", "node-tls"]
 const WITH_BULK: ContenderId[] = [...SOCKETS, "node-tls-bulk"]
 
 const count = (number: number): string => number.toLocaleString("en-US")
@@ -114,7 +114,11 @@ const peers = [
 ]
 
 const hops = [flow(64, { hop: true }), flow(64 * KiB, { hop: true }), roundTrip(true)].map(
-  (row): Row => ({ ...row, id: `hop-${row.id}`, contenders: [...OURS, "relay", "plain"] }),
+  (row): Row => ({
+    ...row,
+    id: `hop-${row.id}`,
+    contenders: [...OURS, "libzmq", "relay", "plain"],
+  }),
 )
 
 const alone = (name: LayerName, size: number, contenders: ContenderId[]): Row => ({

@@ -12,19 +12,24 @@ const REPORT = path.join(__dirname, "../build/bench/report.js")
 const TINY = [RUN, "--runs=1", "--duration=0.01", "--warmup=0.01"]
 const MiB = 2 ** 20
 
+/** A flag that runs `source` in every measured process, with our sockets' library as `zmq`. */
+function preloading(t, source) {
+  const file = path.join(emptyFolder(t), "preload.js")
+  const library = JSON.stringify(require.resolve("zeromq-tls"))
+  fs.writeFileSync(file, `const zmq = require(${library})\n${source}`)
+  return `--node-flag=--require=${file}`
+}
+
 /** Arguments for a run in whose processes `body` takes the place of Push's send number `index`. */
 function withSend(t, index, body) {
-  const file = path.join(emptyFolder(t), "fault.js")
   const source = `
-    const { prototype } = require(${JSON.stringify(require.resolve("zeromq-tls"))}).Push
-    const { send } = prototype
+    const { send } = zmq.Push.prototype
     let count = 0
-    prototype.send = async function (message) {
+    zmq.Push.prototype.send = async function (message) {
       if (count++ !== ${index}) return send.call(this, message)
       ${body}
     }`
-  fs.writeFileSync(file, source)
-  return [...TINY, "--row=64b", "--contender=zeromq-tls", `--node-flag=--require=${file}`]
+  return [...TINY, "--row=64b", "--contender=zeromq-tls", preloading(t, source)]
 }
 
 t.test("a tiny run measures every contender, and its JSON becomes a page", async (t) => {
@@ -33,7 +38,14 @@ t.test("a tiny run measures every contender, and its JSON becomes a page", async
   const { stdout } = await succeed(t, process.execPath, [...TINY, "--row=4x64b", "--out", json])
   t.match(stdout, /4 parts of 64 B +\| ≥ 4× plain zeromq +\| [\d.]+×/)
   const [{ samples }] = JSON.parse(fs.readFileSync(json, "utf8")).rows
-  t.same(Object.keys(samples), ["zeromq-tls", "plain", "curve", "node-tls", "node-tls-bulk"])
+  t.same(Object.keys(samples), [
+    "zeromq-tls",
+    "libzmq",
+    "plain",
+    "curve",
+    "node-tls",
+    "node-tls-bulk",
+  ])
   for (const [name, [{ operations, rate, cpu, peak }]] of Object.entries(samples)) {
     t.ok(operations > 0 && rate > 0 && cpu > 0 && peak > 0, name)
   }
@@ -46,6 +58,26 @@ t.test("a tiny run measures every contender, and its JSON becomes a page", async
   const svg = fs.readFileSync(path.join(folder, "page.svg"), "utf8")
   t.match(svg, "4 parts of 64 B")
   t.notMatch(svg, /NaN|undefined/)
+})
+
+t.test("each of our contenders has its own carrier, whatever the caller's default", async (t) => {
+  const source = `
+    for (const [{ prototype }, method] of [[zmq.Push, "connect"], [zmq.Pull, "bind"]]) {
+      const original = prototype[method]
+      prototype[method] = function (address) {
+        console.log("carrier", process.env.ZEROMQ_TLS_CARRIER)
+        return original.call(this, address)
+      }
+    }`
+  for (const [contender, carrier, other] of [
+    ["zeromq-tls", "auto", "libzmq"],
+    ["libzmq", "libzmq", "auto"],
+  ]) {
+    const args = [...TINY, "--row=64b", `--contender=${contender}`, preloading(t, source)]
+    const env = { ZEROMQ_TLS_CARRIER: other }
+    const { stderr } = await succeed(t, process.execPath, args, { env })
+    t.same(stderr.match(/(?<=^carrier ).*/gm), [carrier, carrier], contender)
+  }
 })
 
 t.test("a run fails if a message is lost", async (t) => {

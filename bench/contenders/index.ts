@@ -6,6 +6,7 @@ import type { ZeromqEnds } from "./zeromq"
 
 export const LABELS = {
   "zeromq-tls": "zeromq-tls",
+  libzmq: "zeromq-tls, libzmq carrier",
   relay: "zeromq-tls, Relay",
   plain: "plain zeromq",
   curve: "CURVE",

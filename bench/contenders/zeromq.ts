@@ -73,6 +73,8 @@ function flavourOf({ contender, keys }: Setup, chunkSize?: number): Flavour {
       },
     }
   }
+  // Always set, so that the environment of the caller cannot change what a contender is.
+  process.env.ZEROMQ_TLS_CARRIER = contender === "libzmq" ? "libzmq" : "auto"
   const chunks = chunkSize ? { chunkSize } : {}
   return {
     zmq: library("zeromq-tls"),

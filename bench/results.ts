@@ -3,7 +3,16 @@ import type { ContenderId } from "./contenders"
 
 /** Times are in microseconds, sizes in bytes, and rates for each second. */
 export type Metric =
-  "rate" | "bandwidth" | "time" | "cpu" | "p50" | "p99" | "peak" | "memory" | "perPeer"
+  | "rate"
+  | "bandwidth"
+  | "time"
+  | "cpu"
+  | "p50"
+  | "p99"
+  | "firstAnswer"
+  | "peak"
+  | "memory"
+  | "perPeer"
 
 /** One run of one contender. It has an `error` or figures. */
 export interface Sample extends Partial<Record<Metric, number>> {

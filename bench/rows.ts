@@ -3,7 +3,7 @@
 import type { ContenderId } from "./contenders"
 import type { RowDescription, Target } from "./results"
 import type { Work } from "./stage"
-import { churn, idlePeers, roundTrips } from "./work/echo"
+import { churn, firstRoundTrips, idlePeers, roundTrips } from "./work/echo"
 import { handshakes } from "./work/handshakes"
 import { layer, type LayerName } from "./work/layers"
 import { stall, type Stall } from "./work/stall"
@@ -58,6 +58,14 @@ const clients = (peers: number): Row => ({
   contenders: SOCKETS,
 })
 
+const firstThousand: Row = {
+  id: "first-1000",
+  label: "the first 1,000 round trips",
+  work: firstRoundTrips({ size: 64, rounds: 1000 }),
+  metric: "rate",
+  contenders: SOCKETS,
+}
+
 const targets: Row[] = [
   {
     ...flow(64),
@@ -108,10 +116,7 @@ const targets: Row[] = [
   },
 ]
 
-const peers = [
-  { ...clients(1), id: "peers-1-cold", label: "1 client, just started", warmups: 0.2 },
-  ...[1, 10, 100, 1000].map(clients),
-]
+const peers = [firstThousand, ...[1, 10, 100, 1000].map(clients)]
 
 const hops = [flow(64, { hop: true }), flow(64 * KiB, { hop: true }), roundTrip(true)].map(
   (row): Row => ({

@@ -38,7 +38,17 @@ function spread(row: MeasuredRow, contender: ContenderId): string {
 }
 
 function details(title: string, rows: MeasuredRow[]): string[] {
-  const head = ["Work", "Contender", "Median", "Spread", "p50", "p99", "CPU each", "Peak memory"]
+  const head = [
+    "Work",
+    "Contender",
+    "Median",
+    "Spread",
+    "p50",
+    "p99",
+    "First answer",
+    "CPU each",
+    "Peak memory",
+  ]
   const lines = rows.flatMap((row) =>
     row.contenders.map((contender, index) => [
       index === 0 ? row.label : "",
@@ -46,7 +56,9 @@ function details(title: string, rows: MeasuredRow[]): string[] {
       figure(row, contender) || "failed",
       spread(row, contender),
       row.metric === "p50" ? "" : figure(row, contender, "p50"),
-      ...(["p99", "cpu", "peak"] as const).map((metric) => figure(row, contender, metric)),
+      ...(["p99", "firstAnswer", "cpu", "peak"] as const).map((metric) =>
+        figure(row, contender, metric),
+      ),
     ]),
   )
   return table(title, head, lines)

@@ -28,6 +28,7 @@ export const METRICS: Record<Metric, Unit> = {
   cpu: { format: time },
   p50: { format: time },
   p99: { format: time },
+  firstAnswer: { format: time },
   peak: { format: size },
   memory: { format: size },
   perPeer: { format: size },

@@ -80,6 +80,30 @@ t.test("each of our contenders has its own carrier, whatever the caller's defaul
   }
 })
 
+t.test("the first round trips have no warm-up, and their time includes connecting", async (t) => {
+  const source = `
+    const { connect, send } = zmq.Request.prototype
+    zmq.Request.prototype.connect = function (address) {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300)
+      connect.call(this, address)
+    }
+    let count = 0
+    zmq.Request.prototype.send = function (message) {
+      count++
+      return send.call(this, message)
+    }
+    process.on("exit", () => count > 0 && console.log("requests", count))`
+  const args = [...TINY, "--row=first-1000", "--json", preloading(t, source)]
+  const { stdout, stderr } = await succeed(t, process.execPath, args)
+  t.same(stderr.match(/(?<=^requests ).*/gm), ["1000", "1000"], "one client for each carrier")
+  const [{ samples }] = JSON.parse(stdout).rows
+  t.same(Object.keys(samples), ["zeromq-tls", "libzmq", "plain", "curve", "node-tls"])
+  for (const [name, [{ operations, seconds, firstAnswer }]] of Object.entries(samples)) {
+    t.ok(operations === 1000 && firstAnswer > 0 && seconds * 1e6 > firstAnswer, name)
+  }
+  t.ok(samples["zeromq-tls"][0].firstAnswer >= 300_000)
+})
+
 t.test("a run fails if a message is lost", async (t) => {
   // Send 0 ends the empty batch that waits for the handshake.
   const { status, stdout } = await run(t, process.execPath, withSend(t, 1, "return"))

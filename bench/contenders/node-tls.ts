@@ -89,15 +89,18 @@ function* bulkWrites(next: Next, count: number): Generator<Buffer[]> {
 
 export function create({ contender, keys }: Setup): NodeTlsEnds {
   const bulk = contender === "node-tls-bulk"
-  const secureContext = tls.createSecureContext({ ca: keys.cert, ...SUITE })
+  let secureContext: tls.SecureContext | undefined
 
   const serve: NodeTlsEnds["serve"] = (onSocket) => {
     const server = tls.createServer({ cert: keys.cert, key: keys.key, noDelay: true, ...SUITE })
     return listen(server.on("secureConnection", onSocket))
   }
 
-  const dial: NodeTlsEnds["dial"] = (port) =>
-    tls.connect({ host: HOST, port: Number(port), secureContext }).setNoDelay()
+  const dial: NodeTlsEnds["dial"] = (port) => {
+    // With the first socket, as zeromq-tls does it, so that a timed start includes it for both.
+    secureContext ??= tls.createSecureContext({ ca: keys.cert, ...SUITE })
+    return tls.connect({ host: HOST, port: Number(port), secureContext }).setNoDelay()
+  }
 
   /** Packs once, however many sockets there are. */
   async function sendAll(sockets: tls.TLSSocket[], next: Next, count: number): Promise<void> {

@@ -2,7 +2,7 @@
 import { type Hop, load, type Requester, type Setup } from "../contenders"
 import { Checker, cycle, makeRing, type Next, type Shape } from "../messages"
 import type { Call, Stage, Work } from "../stage"
-import { type Batch, now, percentile, timeBatches } from "../timing"
+import { type Batch, now, percentile, timeBatch, timeBatches } from "../timing"
 import { startHop } from "./hop"
 
 /** Clients that connect at once: fewer than a listening socket's backlog. */
@@ -27,6 +27,8 @@ interface Clients {
   visit(address: string, count: number): Promise<void>
   /** Every client asks `rounds` times, each time as soon as it has its answer. */
   ask(rounds: number): Promise<Batch>
+  /** The same for one new client, timed from before it has a socket. */
+  begin(address: string, rounds: number): Promise<Batch>
 }
 
 interface Peer {
@@ -82,6 +84,13 @@ export function clients(setup: Setup, shape: Shape): Clients {
     add: (address, count) => inWaves(count, async () => peers.push(await join(address))),
     visit: (address, count) => inWaves(count, async () => (await join(address)).requester.close()),
     ask,
+    async begin(address, rounds) {
+      const start = now()
+      const { requester, next, checker } = await join(address)
+      const firstAnswer = (now() - start) * 1e6
+      for (let i = 1; i < rounds; i++) checker.check(await requester.ask(next()))
+      return { seconds: now() - start, operations: rounds, firstAnswer }
+    },
   }
 }
 
@@ -105,6 +114,17 @@ export function roundTrips(echo: Echo & { peers: number }): Work {
     const { asking, address } = await start(stage, echo)
     await asking("add", address, echo.peers)
     return timeBatches(stage, timing, (rounds) => asking("ask", rounds), LEAST_ROUNDS)
+  }
+}
+
+/**
+ * Nothing is warm: the server has only bound, and the client has only loaded its library. The time
+ * includes connecting and the handshake, whose end not every contender reports.
+ */
+export function firstRoundTrips(echo: Echo & { rounds: number }): Work {
+  return async (stage) => {
+    const { asking, address } = await start(stage, echo)
+    return timeBatch(stage, () => asking("begin", address, echo.rounds))
   }
 }
 

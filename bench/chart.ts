@@ -1,8 +1,8 @@
 // The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
 import { LABELS } from "./contenders"
-import type { MeasuredRow, Results } from "./results"
-import { METRICS, size } from "./units"
-import { levelling, summary } from "./verdicts"
+import type { MeasuredRow, Metric, Results } from "./results"
+import { labelOf, METRICS, size } from "./units"
+import { comparedMetrics, levelling, summary } from "./verdicts"
 
 const MARGIN = 20
 const COLUMNS = 3
@@ -47,9 +47,9 @@ const heading = (title: string, note: string): string[] => [
   text(0, 31, note, "note"),
 ]
 
-function bars(row: MeasuredRow): Panel {
-  const { format, moreIsBetter } = METRICS[row.metric]
-  const entries = row.contenders.map((name) => ({ name, found: summary(row, name) }))
+function bars(row: MeasuredRow, metric: Metric): Panel {
+  const { format, moreIsBetter } = METRICS[metric]
+  const entries = row.contenders.map((name) => ({ name, found: summary(row, name, metric) }))
   const most = Math.max(1e-9, ...entries.map(({ found }) => found?.most ?? 0))
   const x = (value: number): number => BAR.left + (Math.max(0, value) / most) * BAR.width
   const marks = entries.flatMap(({ name, found }, index) => {
@@ -70,7 +70,10 @@ function bars(row: MeasuredRow): Panel {
   })
   return {
     height: 56 + entries.length * LINE,
-    marks: [...heading(row.label, `${moreIsBetter ? "more" : "less"} is better`), ...marks],
+    marks: [
+      ...heading(labelOf(row, metric), `${moreIsBetter ? "more" : "less"} is better`),
+      ...marks,
+    ],
   }
 }
 
@@ -104,7 +107,9 @@ function curve(row: MeasuredRow): Panel {
 
 export function chart({ rows, machine }: Results): string {
   const panels = [
-    ...rows.filter((row) => row.group === "targets").map(bars),
+    ...rows
+      .filter((row) => row.group === "targets")
+      .flatMap((row) => comparedMetrics(row).map((metric) => bars(row, metric))),
     ...rows.filter((row) => row.group === "memory" && !row.mustGrow).map(curve),
   ]
   const body: string[] = []

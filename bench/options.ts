@@ -2,7 +2,7 @@
 import { parseArgs } from "node:util"
 import { LABELS } from "./contenders"
 import type { Timing } from "./results"
-import { type Row, ROWS } from "./rows"
+import { GROUPS, type Row, ROWS } from "./rows"
 
 export type ChosenRow = Row & { group: string; runs: number }
 
@@ -15,10 +15,6 @@ export interface Options {
   out?: string
 }
 
-const GROUPS = [...new Set(ROWS.map((row) => row.group))]
-const idsOf = (group: string): string[] =>
-  ROWS.filter((row) => row.group === group).map((row) => row.id)
-
 export const USAGE = `Usage: npm run bench -- [options]
 
   --all                every group, not only the targets
@@ -26,14 +22,16 @@ export const USAGE = `Usage: npm run bench -- [options]
   --row a,b            these rows
   --contender a,b      only these of ${Object.keys(LABELS).join(", ")}
   --runs N             runs of each contender (default: 3); the memory group always runs once
-  --duration SECONDS   of a timed batch (default: 1)
-  --warmup SECONDS     before it (default: 1.5); three times as long for round trips
+  --duration SECONDS   of a timed batch (default: 0.75)
+  --warmup SECONDS     before it (default: 0.6); 3 to 5 times as long for round trips
   --node-flag=FLAG     for the measured processes, such as --node-flag=--cpu-prof; repeatable
   --json               print JSON in place of the tables
   --out FILE           also write the JSON to a file
 
 Groups and their rows:
-${GROUPS.map((group) => `  ${group.padEnd(9)}${idsOf(group).join(" ")}`).join("\n")}`
+${Object.entries(GROUPS)
+  .map(([group, ids]) => `  ${group.padEnd(9)}${ids.join(" ")}`)
+  .join("\n")}`
 
 const list = { type: "string", multiple: true } as const
 const FLAGS = {
@@ -42,8 +40,8 @@ const FLAGS = {
   row: list,
   contender: list,
   runs: { type: "string", default: "3" },
-  duration: { type: "string", default: "1" },
-  warmup: { type: "string", default: "1.5" },
+  duration: { type: "string", default: "0.75" },
+  warmup: { type: "string", default: "0.6" },
   "node-flag": list,
   json: { type: "boolean" },
   out: { type: "string" },
@@ -72,13 +70,15 @@ export function readOptions(args: string[]): Options {
   const seconds = (flag: "duration" | "warmup"): number =>
     number(flag, "above 0 and at most 600 seconds", (n) => n <= 600)
 
-  const ids = names("row", GROUPS.flatMap(idsOf))
-  const groups = names("group", GROUPS) ?? (ids ? [] : ["targets"])
+  const ids = names(
+    "row",
+    ROWS.map((row) => row.id),
+  )
+  const groups = names("group", Object.keys(GROUPS)) ?? (ids ? [] : ["targets"])
+  const chosen = [...(ids ?? []), ...groups.flatMap((group) => GROUPS[group])]
   const contenders = names("contender", Object.keys(LABELS))
   const runs = number("runs", "a whole number from 1", Number.isInteger)
-  const rows = ROWS.filter(
-    (row) => values.all || groups.includes(row.group) || ids?.includes(row.id),
-  )
+  const rows = ROWS.filter((row) => values.all || chosen.includes(row.id))
     .map((row) => ({
       ...row,
       runs: row.group === "memory" ? 1 : runs,

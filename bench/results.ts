@@ -23,8 +23,11 @@ export interface Sample extends Partial<Record<Metric, number>> {
   error?: string
 }
 
-/** A bound on our median, as a ratio to another contender's or as an excess over it. */
-export type Target = { against: ContenderId } & (
+/**
+ * A bound on our median, as a ratio to another contender's or as an excess over it. It is about the row's
+ * own metric unless it names another.
+ */
+export type Target = { against: ContenderId; metric?: Metric } & (
   { atLeast: number } | { atMost: number } | { excess: number }
 )
 

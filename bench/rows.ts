@@ -30,6 +30,7 @@ const slug = (size: number): string => bytes(size).replace(" ", "").toLowerCase(
 const atLeast = (ratio: number, against: ContenderId): Target => ({ against, atLeast: ratio })
 const atMost = (ratio: number, against: ContenderId): Target => ({ against, atMost: ratio })
 const above = (excess: number, against: ContenderId): Target => ({ against, excess })
+const atP99 = (target: Target): Target => ({ ...target, metric: "p99" })
 
 const flow = (size: number, more?: Partial<Stream>): Row => ({
   id: slug(size),
@@ -45,7 +46,7 @@ const roundTrip = (hop: boolean): Row => ({
   label: "round trip of 64 B",
   work: roundTrips({ size: 64, peers: 1, hop }),
   metric: "p50",
-  warmups: 3,
+  warmups: 5,
   contenders: SOCKETS,
 })
 
@@ -58,20 +59,29 @@ const clients = (peers: number): Row => ({
   contenders: SOCKETS,
 })
 
-const firstThousand: Row = {
-  id: "first-1000",
-  label: "the first 1,000 round trips",
-  work: firstRoundTrips({ size: 64, rounds: 1000 }),
-  metric: "rate",
-  contenders: SOCKETS,
-}
-
 const targets: Row[] = [
+  {
+    ...roundTrip(false),
+    reach: [atMost(0.5, "curve"), atP99(atMost(0.75, "curve"))],
+    aim: [atMost(1, "node-tls"), atP99(atMost(1, "node-tls"))],
+  },
+  {
+    id: "first-1000",
+    label: "the first 1,000 round trips",
+    work: firstRoundTrips({ size: 64, rounds: 1000 }),
+    metric: "rate",
+    contenders: SOCKETS,
+    reach: [atLeast(0.75, "curve")],
+    aim: [atLeast(1, "curve")],
+  },
+  { ...clients(10), reach: [atLeast(2, "curve")], aim: [atLeast(1, "node-tls")] },
+  { ...clients(100), reach: [atLeast(1.5, "curve")], aim: [atLeast(1, "node-tls")] },
+  { ...clients(1000), reach: [atLeast(1.1, "curve")], aim: [atLeast(1, "node-tls")] },
   {
     ...flow(64),
     contenders: WITH_BULK,
-    reach: [atLeast(5, "plain"), atLeast(1.2, "node-tls")],
-    aim: [atLeast(10, "plain")],
+    reach: [atLeast(1.25, "node-tls")],
+    aim: [atLeast(2, "node-tls")],
   },
   {
     ...flow(64, { parts: 4 }),
@@ -86,15 +96,14 @@ const targets: Row[] = [
     reach: [atLeast(1.5, "plain"), atLeast(2.5, "curve")],
     aim: [atLeast(3, "plain")],
   },
-  { ...flow(64 * KiB), reach: [atLeast(1.25, "curve")], aim: [atLeast(1.5, "curve")] },
-  { ...flow(MiB), reach: [atLeast(1.1, "curve")], aim: [atLeast(1.5, "curve")] },
-  { ...roundTrip(false), reach: [atMost(1.2, "curve")], aim: [atMost(1, "curve")] },
+  { ...flow(64 * KiB), reach: [atLeast(1.5, "curve")], aim: [atLeast(2, "curve")] },
+  { ...flow(MiB), reach: [atLeast(1.25, "curve")], aim: [atLeast(2, "curve")] },
   {
     ...flow(64, { subscribers: 50 }),
     id: "fan-out",
     label: "64 B to 50 subscribers",
-    reach: [atLeast(2, "curve")],
-    aim: [atLeast(2, "plain")],
+    reach: [atLeast(0.9, "node-tls")],
+    aim: [atLeast(1.5, "node-tls")],
   },
   {
     id: "handshakes",
@@ -111,12 +120,12 @@ const targets: Row[] = [
     work: idlePeers({ size: 64, peers: 500 }),
     metric: "perPeer",
     contenders: SOCKETS,
-    reach: [above(48 * KiB, "plain")],
-    aim: [above(16 * KiB, "plain")],
+    reach: [above(8 * KiB, "plain")],
+    aim: [above(0, "plain")],
   },
 ]
 
-const peers = [firstThousand, ...[1, 10, 100, 1000].map(clients)]
+const peers = [clients(1), ...targets.filter(({ id }) => /^(first|peers)-/.test(id))]
 
 const hops = [flow(64, { hop: true }), flow(64 * KiB, { hop: true }), roundTrip(true)].map(
   (row): Row => ({
@@ -183,12 +192,17 @@ const memory = [
   },
 ].map((row): Row => ({ ...row, metric: "memory", contenders: OURS }))
 
-export const ROWS = Object.entries({
-  targets,
-  peers,
-  hops,
-  layers,
-  chunks,
-  scaling,
-  memory,
-}).flatMap(([group, rows]) => rows.map((row) => ({ group, ...row })))
+const SECTIONS = { targets, peers, hops, layers, chunks, scaling, memory }
+
+/** The ids of each group's rows. Groups overlap, and `page` is what docs/performance.md shows. */
+export const GROUPS = Object.fromEntries(
+  Object.entries({ ...SECTIONS, page: [...targets, ...hops] }).map(([group, rows]) => [
+    group,
+    rows.map(({ id }) => id),
+  ]),
+)
+
+/** Each row once, with the first group that has it. */
+export const ROWS = Object.entries(SECTIONS)
+  .flatMap(([group, rows]) => rows.map((row) => ({ group, ...row })))
+  .filter(({ id }, index, all) => all.findIndex((row) => row.id === id) === index)

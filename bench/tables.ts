@@ -1,12 +1,27 @@
 // Results as Markdown, padded so that it reads well in a terminal too.
 import { type ContenderId, LABELS } from "./contenders"
 import type { MeasuredRow, Metric, Results, Target } from "./results"
-import { METRICS, size, times } from "./units"
-import { judge, levelling, MAX_TENFOLD_COST, summary, tenfoldCost } from "./verdicts"
+import { digits, labelOf, METRICS, size, times } from "./units"
+import {
+  comparedMetrics,
+  judge,
+  levelling,
+  MAX_TENFOLD_COST,
+  summary,
+  tenfoldCost,
+} from "./verdicts"
 
+/** Shown beside a row's median, where the row has them and is not compared by them. */
+const FURTHER: [Metric, string][] = [
+  ["p50", "p50"],
+  ["p99", "p99"],
+  ["firstAnswer", "First answer"],
+  ["cpu", "CPU each"],
+  ["peak", "Peak memory"],
+]
 const TITLES = {
   targets: "Beside the others",
-  peers: "Round trips with 1 to 1,000 clients at once",
+  peers: "Round trips of one client, as a rate",
   hops: "Through a broker",
   layers: "The codec and the session alone",
   chunks: "64 KiB messages by chunkSize",
@@ -30,36 +45,27 @@ function figure(row: MeasuredRow, contender: ContenderId, metric: Metric = row.m
   return found ? METRICS[metric].format(found.median) : ""
 }
 
-function spread(row: MeasuredRow, contender: ContenderId): string {
-  const found = summary(row, contender)
+function spread(row: MeasuredRow, contender: ContenderId, metric: Metric): string {
+  const found = summary(row, contender, metric)
   if (!found || row.runs < 2) return ""
   const percent = (value: number): string => Math.abs((value / found.median - 1) * 100).toFixed(0)
   return `-${percent(found.least)}% +${percent(found.most)}%`
 }
 
 function details(title: string, rows: MeasuredRow[]): string[] {
-  const head = [
-    "Work",
-    "Contender",
-    "Median",
-    "Spread",
-    "p50",
-    "p99",
-    "First answer",
-    "CPU each",
-    "Peak memory",
-  ]
+  const head = ["Work", "Contender", "Median", "Spread", ...FURTHER.map(([, name]) => name)]
   const lines = rows.flatMap((row) =>
-    row.contenders.map((contender, index) => [
-      index === 0 ? row.label : "",
-      LABELS[contender],
-      figure(row, contender) || "failed",
-      spread(row, contender),
-      row.metric === "p50" ? "" : figure(row, contender, "p50"),
-      ...(["p99", "firstAnswer", "cpu", "peak"] as const).map((metric) =>
-        figure(row, contender, metric),
-      ),
-    ]),
+    comparedMetrics(row).flatMap((metric, position, compared) =>
+      row.contenders.map((contender, index) => [
+        index === 0 ? labelOf(row, metric) : "",
+        LABELS[contender],
+        figure(row, contender, metric) || "failed",
+        spread(row, contender, metric),
+        ...FURTHER.map(([further]) =>
+          position > 0 || compared.includes(further) ? "" : figure(row, contender, further),
+        ),
+      ]),
+    ),
   )
   return table(title, head, lines)
 }
@@ -67,7 +73,7 @@ function details(title: string, rows: MeasuredRow[]): string[] {
 function bound(target: Target): string {
   if ("atLeast" in target) return `≥ ${target.atLeast}×`
   if ("atMost" in target) return `≤ ${target.atMost}×`
-  return `≤ ${size(target.excess)} above`
+  return target.excess === 0 ? "≤" : `≤ ${size(target.excess)} above`
 }
 
 function targetCells(row: MeasuredRow, target?: Target): string[] {
@@ -81,12 +87,16 @@ function targetCells(row: MeasuredRow, target?: Target): string[] {
 function targets(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
     (row.reach ?? []).map((reach, index) => [
-      index === 0 ? row.label : "",
+      index === 0 || reach.metric ? labelOf(row, reach.metric ?? row.metric) : "",
       ...targetCells(row, reach),
       ...targetCells(row, row.aim?.[index]),
     ]),
   )
-  return table("Targets", ["Work", "Reach", "Measured", "Met", "Aim", "Measured", "Met"], lines)
+  return table(
+    "Targets",
+    ["Work", "Must reach", "Measured", "Met", "Aim", "Measured", "Met"],
+    lines,
+  )
 }
 
 /** Every contender whose median beats ours, in the row's own metric or in the 99th percentile. */
@@ -155,6 +165,8 @@ function failures(rows: MeasuredRow[]): string[] {
 
 export function describe({ machine, date, command, timing, rows }: Results): string {
   const runs = Math.max(...rows.map((row) => row.runs))
+  const longest = Math.max(...rows.map((row) => row.warmups ?? 1)) * timing.warmup
+  const longer = longest > timing.warmup ? `, or up to ${digits(longest)} s for round trips` : ""
   return [
     `- Measured on ${date.slice(0, 10)} with \`${command}\`.`,
     `- ${machine.cpu}, ${machine.cores} cores, ${machine.memoryGiB} GiB, ${machine.system}.` +
@@ -163,7 +175,7 @@ export function describe({ machine, date, command, timing, rows }: Results): str
       .map((entry) => entry.join(" "))
       .join(", ")}.`,
     `- Runs of each contender: ${runs}, timed for about ${timing.duration} s` +
-      ` after ${timing.warmup} s of warm-up, or three times as long for round trips.`,
+      ` after ${timing.warmup} s of warm-up${longer}.`,
   ].join("\n")
 }
 

@@ -1,7 +1,7 @@
 // How figures are written.
-import type { Metric } from "./results"
+import type { Metric, RowDescription } from "./results"
 
-const digits = (number: number): string =>
+export const digits = (number: number): string =>
   number.toLocaleString("en-US", { maximumSignificantDigits: 3 })
 
 export function size(bytes: number): string {
@@ -15,6 +15,9 @@ function time(micros: number): string {
 }
 
 export const times = (ratio: number): string => `${ratio.toFixed(2)}×`
+
+export const labelOf = (row: RowDescription, metric: Metric): string =>
+  metric === row.metric ? row.label : `${row.label}, ${metric}`
 
 interface Unit {
   format: (value: number) => string

@@ -18,6 +18,11 @@ interface Verdict {
   met: boolean
 }
 
+/** A median time says little alone, so its row is compared by the 99th percentile too. */
+export function comparedMetrics(row: MeasuredRow): Metric[] {
+  return row.metric === "p50" ? ["p50", "p99"] : [row.metric]
+}
+
 /** Gives nothing for a contender that did not run, or failed in any run. */
 export function summary(
   row: MeasuredRow,
@@ -32,8 +37,8 @@ export function summary(
 
 /** Gives the ratio or the excess that `target` is about, and whether it is `met`. */
 export function judge(row: MeasuredRow, target: Target): Verdict | undefined {
-  const ours = summary(row, "zeromq-tls")?.median
-  const theirs = summary(row, target.against)?.median
+  const ours = summary(row, "zeromq-tls", target.metric)?.median
+  const theirs = summary(row, target.against, target.metric)?.median
   if (ours === undefined || theirs === undefined) return undefined
   if ("excess" in target) return { value: ours - theirs, met: ours - theirs <= target.excess }
   const value = ours / theirs

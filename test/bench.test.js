@@ -5,6 +5,7 @@ const { emptyFolder, run, start, succeed } = require("./support/program")
 
 require("../scripts/build-bench")
 const { END, makeRing, Checker } = require("../build/bench/messages")
+const { readOptions } = require("../build/bench/options")
 const { judge, levelling, tenfoldCost } = require("../build/bench/verdicts")
 
 const RUN = path.join(__dirname, "../build/bench/run.js")
@@ -104,6 +105,25 @@ t.test("the first round trips have no warm-up, and their time includes connectin
   t.ok(samples["zeromq-tls"][0].firstAnswer >= 300_000)
 })
 
+t.test("the round trip is compared and judged by its median and by its p99", async (t) => {
+  const args = [...TINY, "--row=round-trip", "--contender=zeromq-tls,curve,node-tls"]
+  const { stdout } = await succeed(t, process.execPath, args)
+  t.match(stdout, /64 B +\| ≤ 0.5× CURVE +\| [\d.]+× +\| (yes|NO) +\| ≤ 1× node:tls +\| [\d.]+×/)
+  t.match(stdout, /64 B, p99 +\| ≤ 0.75× CURVE +\| [\d.]+× +\| (yes|NO) +\| ≤ 1× node:tls/)
+  t.match(stdout, /64 B, p99 +\| zeromq-tls +\| [\d.]+ [µm]s/)
+})
+
+t.test("the default rows are those with targets, and a row of two groups runs once", async (t) => {
+  const idsOf = (...args) => readOptions(args).rows.map(({ id }) => id)
+  const judged = readOptions(["--all"]).rows.filter(({ reach, aim }) => reach && aim)
+  t.same(
+    idsOf(),
+    judged.map(({ id }) => id),
+  )
+  t.same(idsOf("--group=peers"), ["first-1000", "peers-10", "peers-100", "peers-1000", "peers-1"])
+  t.same(idsOf("--group=targets,peers", "--row=64b"), [...idsOf(), "peers-1"])
+})
+
 t.test("a run fails if a message is lost", async (t) => {
   // Send 0 ends the empty batch that waits for the handshake.
   const { status, stdout } = await run(t, process.execPath, withSend(t, 1, "return"))
@@ -159,6 +179,10 @@ t.test("each verdict can go either way", async (t) => {
   t.same(verdict({ atMost: 2 }), { value: 3, met: false })
   t.same(verdict({ excess: 4 }), { value: 4, met: true })
   t.same(verdict({ excess: 3 }), { value: 4, met: false })
+
+  const tail = row([{ time: 1, p99: 8 }], [{ time: 2, p99: 4 }])
+  t.same(judge(tail, { against: "plain", atMost: 1 }), { value: 0.5, met: true })
+  t.same(judge(tail, { against: "plain", atMost: 1, metric: "p99" }), { value: 2, met: false })
 
   t.equal(tenfoldCost(row(runs(2)), row(runs(21)), "time").met, true)
   t.equal(tenfoldCost(row(runs(2)), row(runs(200)), "time").met, false)

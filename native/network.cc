@@ -6,6 +6,7 @@
 
 #include "network.h"
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 

@@ -1,11 +1,14 @@
 #include "sockets.h"
 
+#include <cerrno>
 #include <cstddef>
-#include <cstring>
 
 #ifndef _WIN32
 #include <fcntl.h>
+#include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/socket.h>
+#include <sys/uio.h>
 #include <sys/un.h>
 #include <unistd.h>
 #endif
@@ -18,6 +21,13 @@ int LastError() { return uv_translate_sys_error(WSAGetLastError()); }
 #else
 int LastError() { return uv_translate_sys_error(errno); }
 #endif
+
+// Windows and macOS may run out of buffers for a moment. The connection is sound, and a caller that
+// took it for broken would leave a gap in the stream.
+int SendError() {
+  int error = LastError();
+  return error == UV_ENOBUFS ? UV_EAGAIN : error;
+}
 
 struct SocketOption {
   std::string_view name;
@@ -62,7 +72,7 @@ struct Address {
   Address() : room() {}
 
   int Set(Family family, std::string_view host, int port) {
-    size = family == kIPv4 ? sizeof v4 : sizeof v6;
+    size = static_cast<socklen_t>(family == kIPv4 ? sizeof v4 : sizeof v6);
     if (family == kIPv4) return uv_ip4_addr(std::string(host).c_str(), port, &v4);
     if (family == kIPv6) return uv_ip6_addr(std::string(host).c_str(), port, &v6);
 #ifdef _WIN32
@@ -83,8 +93,11 @@ struct Address {
 int Socket::Open(Family family) {
   family_ = family;
   int domain = family == kIPv4 ? AF_INET : family == kIPv6 ? AF_INET6 : AF_UNIX;
-#ifdef __linux__
+#if defined(__linux__)
   return Adopt(socket(domain, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+#elif defined(_WIN32)
+  constexpr DWORD kFlags = WSA_FLAG_OVERLAPPED | WSA_FLAG_NO_HANDLE_INHERIT;
+  return Adopt(WSASocketW(domain, SOCK_STREAM, 0, nullptr, 0, kFlags));
 #else
   return Adopt(socket(domain, SOCK_STREAM, 0));
 #endif
@@ -95,11 +108,14 @@ int Socket::Accept(const Socket& listener) {
 #ifdef __linux__
   return Adopt(accept4(listener.descriptor_, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
 #else
-  return Adopt(accept(listener.descriptor_, nullptr, nullptr));
+  int status = Adopt(accept(listener.descriptor_, nullptr, nullptr));
+  // Winsock's name for a connection that broke while it waited. The listener is sound.
+  return status == UV_ECONNRESET ? UV_ECONNABORTED : status;
 #endif
 }
 
-// libuv allows one poll for a descriptor, and its owner may have one. Windows has no such rule.
+// On POSIX libuv knows a poll by its descriptor, and the owner may have one for this. On Windows
+// two polls of one socket clash only while both are started, so the owner must not start its own.
 int Socket::Mirror(int64_t descriptor) {
 #ifdef _WIN32
   descriptor_ = static_cast<uv_os_sock_t>(descriptor);
@@ -119,6 +135,10 @@ int Socket::Adopt(uv_os_sock_t descriptor) {
   SetHandleInformation(reinterpret_cast<HANDLE>(descriptor), HANDLE_FLAG_INHERIT, 0);
 #elif !defined(__linux__)
   fcntl(descriptor, F_SETFD, FD_CLOEXEC);
+#endif
+#ifdef SO_NOSIGPIPE
+  int on = 1;
+  setsockopt(descriptor, SOL_SOCKET, SO_NOSIGPIPE, &on, sizeof on);
 #endif
   return 0;
 }
@@ -198,7 +218,7 @@ int64_t Socket::Send(std::string_view first, std::string_view second) {
   WSABUF pieces[] = {{static_cast<ULONG>(first.size()), const_cast<char*>(first.data())},
                      {static_cast<ULONG>(second.size()), const_cast<char*>(second.data())}};
   DWORD count = 0;
-  if (WSASend(descriptor_, pieces, 2, &count, 0, nullptr, nullptr)) return LastError();
+  if (WSASend(descriptor_, pieces, 2, &count, 0, nullptr, nullptr)) return SendError();
   return count;
 }
 
@@ -222,7 +242,7 @@ int64_t Socket::Send(std::string_view first, std::string_view second) {
   message.msg_iov = pieces;
   message.msg_iovlen = 2;
   ssize_t count = sendmsg(descriptor_, &message, kFlags);
-  return count < 0 ? LastError() : count;
+  return count < 0 ? SendError() : count;
 }
 
 #endif

@@ -55,14 +55,15 @@ function compile() {
   )
 }
 
+const addonInputs = () => [
+  ...filesIn("native"),
+  path.join(root, "binding.gyp"),
+  require.resolve("node-addon-api/package.json"),
+]
+
 function buildAddon() {
-  const inputs = [
-    ...filesIn("native"),
-    path.join(root, "binding.gyp"),
-    require.resolve("node-addon-api/package.json"),
-  ]
   const settings = [platform, process.arch, env.GYP_DEFINES, env.CXX, env.CXXFLAGS, env.LDFLAGS]
-  whenChanged("addon", { inputs, settings, outputs: [output] }, compile)
+  whenChanged("addon", { inputs: addonInputs(), settings, outputs: [output] }, compile)
 }
 
-module.exports = { buildAddon }
+module.exports = { addonInputs, buildAddon }

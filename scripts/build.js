@@ -2,7 +2,7 @@
 const fs = require("node:fs")
 const path = require("node:path")
 const { buildAddon } = require("./build-addon.js")
-const { root, fail, runNode, npmFile, filesIn, whenChanged } = require("./steps.js")
+const { root, runNode, runNpm, filesIn, whenChanged } = require("./steps.js")
 
 const inRoot = (...names) => path.join(root, ...names)
 
@@ -21,17 +21,15 @@ function installDependencies() {
   )
   if (current) return
 
-  const npm = npmFile("bin/npm-cli.js") ?? fail("cannot find npm. Install it.")
-  // The npm that started us hands its flags down, and `--global` or `--dry-run` must not apply.
-  const here = [`--prefix=${root}`, "--global=false", "--dry-run=false", "--loglevel=error"]
   console.error("zeromq-tls: installing dependencies")
   // Without scripts, or our own `prepare` would start this build a second time.
-  runNode(
-    [npm, "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", ...here],
+  runNpm(
+    ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"],
+    root,
     "npm could not install the dependencies; the reason is above.",
   )
   // Compiles zeromq only where none of its own binaries fits.
-  runNode([npm, "rebuild", "zeromq", ...here], "zeromq did not build; the reason is above.")
+  runNpm(["rebuild", "zeromq"], root, "zeromq did not build; the reason is above.")
 }
 
 function compileTypeScript() {

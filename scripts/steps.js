@@ -11,11 +11,14 @@ function fail(message) {
   process.exit(1)
 }
 
-/** Runs a Node program. It prints to stderr, because stdout belongs to `npm pack` and the like. */
-function runNode(args, failure) {
-  const { status } = spawnSync(process.execPath, args, { cwd: root, stdio: ["ignore", 2, 2] })
+/** Runs a program. It prints to stderr, because stdout belongs to `npm pack` and the like. */
+function runTool(command, args, failure, cwd = root) {
+  const { status, error } = spawnSync(command, args, { cwd, stdio: ["ignore", 2, 2] })
+  if (error) console.error(error.message)
   if (status !== 0) fail(failure)
 }
+
+const runNode = (args, failure) => runTool(process.execPath, args, failure)
 
 /** A file of npm's own installation. */
 function npmFile(name) {
@@ -26,6 +29,14 @@ function npmFile(name) {
   return [...commands.map((file) => path.join(fs.realpathSync(file), "../..")), ...homes]
     .map((home) => path.join(home, name))
     .find((file) => fs.existsSync(file))
+}
+
+/** Runs npm on the project in the folder `prefix`. */
+function runNpm(args, prefix, failure) {
+  const npm = npmFile("bin/npm-cli.js") ?? fail("cannot find npm. Install it.")
+  // The npm that started us hands its flags down, and `--global` or `--dry-run` must not apply.
+  const here = [`--prefix=${prefix}`, "--global=false", "--dry-run=false", "--loglevel=error"]
+  runNode([npm, ...args, ...here], failure)
 }
 
 /** The files below a folder, as absolute paths in a fixed order. */
@@ -58,4 +69,4 @@ function whenChanged(name, { inputs, settings = [], outputs }, work) {
   fs.writeFileSync(stamp, digest)
 }
 
-module.exports = { root, fail, runNode, npmFile, filesIn, whenChanged }
+module.exports = { root, fail, runTool, runNode, runNpm, npmFile, filesIn, whenChanged }

@@ -4,7 +4,7 @@
 
 namespace zmtls {
 
-// Adds `discardMemory` and `adviseHugePages`.
+// Adds `takeBlock`, `trimBlocks` and `discardMemory`.
 void ExportMemory(Napi::Env env, Napi::Object exports);
 
 }  // namespace zmtls

@@ -3,6 +3,7 @@
 import { performance } from "node:perf_hooks"
 import type { Clock, Scheduler } from "../core/environment"
 import { TimeShare } from "../core/time-share"
+import { trimBlocks } from "../link/memory"
 
 const LONGEST_STEP = 1000
 
@@ -10,10 +11,15 @@ let last = performance.now()
 let skipped = 0
 let ticker: NodeJS.Timeout | undefined
 
+function tick(): void {
+  clock.now()
+  trimBlocks()
+}
+
 export const clock: Clock = {
   // What peers sent while our event loop was blocked is still unread, so their silence was ours.
   now() {
-    ticker ??= setInterval(() => clock.now(), LONGEST_STEP / 2).unref()
+    ticker ??= setInterval(tick, LONGEST_STEP / 2).unref()
     const real = performance.now()
     if (real - last > LONGEST_STEP) skipped += real - last - LONGEST_STEP
     last = real

@@ -7,7 +7,9 @@
 import type { PeerLink } from "../link/link"
 import type { Clock, Scheduler } from "./environment"
 
-const BURST_GAP = 0.02
+/** A pause of the caller's ends a burst if a frame could have been sent in it, within these. */
+const LEAST_GAP = 0.02
+const LONGEST_GAP = 1
 /** The first messages of a burst leave at once too: "send a header, send the body, block". */
 const UNBATCHED = 3
 /** A pause in a stream this long is garbage collection or the scheduler more often than not. */
@@ -27,6 +29,7 @@ export class Batcher {
   private latestSize = 0
   private lastSend = 0
   private lastFlush = 0
+  private gap = LEAST_GAP
 
   constructor(
     private readonly clock: Clock,
@@ -46,12 +49,14 @@ export class Batcher {
 
   /** Called at the end of each `send`, with the time at which it began. */
   sent(began: number): void {
-    if (began - this.lastSend > BURST_GAP) this.burst = this.burst < LONG_BURST ? 0 : UNBATCHED - 1
+    if (began - this.lastSend > this.gap) this.burst = this.burst < LONG_BURST ? 0 : UNBATCHED - 1
     const links = this.first ? 1 + this.others.size : 0
     const full = this.size >= BATCH_SIZE * links || began - this.lastFlush > BATCH_AGE * links
     if (++this.burst <= UNBATCHED || full) {
+      const isLone = links === 1 && this.size <= QUICK_COPY
       this.flush()
       this.resume()
+      if (isLone) this.learnCost(this.lastFlush - began)
     } else {
       // Our own work must not count as a pause of the caller's, but the clock costs time too.
       this.lastSend = links > 1 || this.latestSize > QUICK_COPY ? this.clock.precise() : began
@@ -71,6 +76,12 @@ export class Batcher {
     if (others.size === 0) return
     for (const link of others) link.flush()
     others.clear()
+  }
+
+  /** Small steps follow the median cost, which a pause for garbage collection does not move. */
+  private learnCost(cost: number): void {
+    const gap = cost > this.gap ? this.gap * 1.25 : this.gap / 1.25
+    this.gap = Math.min(LONGEST_GAP, Math.max(LEAST_GAP, gap))
   }
 
   /** By now a quick answer has taken everything along, which spares asking for the end of the turn. */

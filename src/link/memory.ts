@@ -1,20 +1,35 @@
-// For large messages, faulting in fresh memory costs more than encrypting them.
+// For large messages, faulting in fresh memory costs more than encrypting them. So their Buffers
+// lie in blocks that the addon owns, and uses again once the Buffer has been collected.
 
 import { addon } from "../addon"
 
 const native = addon as {
+  takeBlock(size: number): Buffer | undefined
+  trimBlocks(): number
   discardMemory(memory: ArrayBufferLike): void
-  adviseHugePages(buffer: Buffer): void
 }
 
-const HUGE_FROM = 8 * 1024 * 1024
+const BLOCK_FROM = 64 * 1024
+const LARGEST_BLOCK = 2 ** 31
 const DISCARD_FROM = 64 * 1024
 
-/** As `Buffer.allocUnsafe`. A very large one faults in by huge pages, where the system has them. */
+/** Whether a block was taken since `trimBlocks` last ran, and whether any may still come back. */
+let isBusy = false
+let hasLent = false
+
+/** As `Buffer.allocUnsafe`. */
 export function allocate(size: number): Buffer {
-  const buffer = Buffer.allocUnsafe(size)
-  if (size >= HUGE_FROM) native.adviseHugePages(buffer)
-  return buffer
+  if (size < BLOCK_FROM || size > LARGEST_BLOCK) return Buffer.allocUnsafe(size)
+  isBusy = hasLent = true
+  // Only when V8 allocates an ArrayBuffer itself does it see that many young ones are garbage.
+  void new ArrayBuffer(1)
+  return native.takeBlock(size) ?? Buffer.allocUnsafe(size)
+}
+
+/** Gives the spare blocks back to the system, unless some were needed since the last call. */
+export function trimBlocks(): void {
+  if (hasLent && !isBusy) hasLent = native.trimBlocks() > 0
+  isBusy = false
 }
 
 /** Lets the next frame have this one's memory. Nobody else may refer to it. */

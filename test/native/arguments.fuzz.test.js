@@ -115,7 +115,7 @@ const CALLS = {
   hasName: [addon.hasName, cert, "localhost"],
   hashPublicKey: [addon.hashPublicKey, cert],
   discardMemory: [addon.discardMemory, new ArrayBuffer(8)],
-  adviseHugePages: [addon.adviseHugePages, new Uint8Array(8 << 20)],
+  takeBlock: [addon.takeBlock, 65536],
 }
 
 for (const [name, [call, ...valid]] of Object.entries(CALLS)) {

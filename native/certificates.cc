@@ -1,5 +1,7 @@
 #include "certificates.h"
 
+#include <algorithm>
+
 #include "names.h"
 #include "verifier.h"
 
@@ -99,6 +101,25 @@ Napi::Value ListNames(const Napi::CallbackInfo& info) {
   return NamesOf(info.Env(), ToCertificate(info[0]).get());
 }
 
+// lastValidSecond(verifier, presented, peerIsServer, name) -> of the path that it accepts, if any
+Napi::Value LastValidSecond(const Napi::CallbackInfo& info) {
+  Napi::Env env = info.Env();
+  ErrorScope errors;
+  std::shared_ptr<const Rules> rules = ToWrapped<Verifier>(info[0]).rules();
+  Verdict verdict = rules->Judge(ToChain(info[1]).get(), ToBool(info[2]), ToText(info[3]));
+  if (verdict.code != X509_V_OK) return env.Undefined();
+  Owned<ASN1_TIME> epoch(ASN1_TIME_set(nullptr, 0));
+  double earliest = kEndOfYear9999;
+  for (int i = 0; i < sk_X509_num(verdict.path.get()); i++) {
+    const ASN1_TIME* end = X509_get0_notAfter(sk_X509_value(verdict.path.get(), i));
+    int days = 0;
+    int seconds = 0;
+    if (!epoch || !ASN1_TIME_diff(&days, &seconds, epoch.get(), end)) return env.Undefined();
+    earliest = std::min(earliest, days * 86400.0 + seconds);
+  }
+  return Napi::Number::New(env, earliest);
+}
+
 }  // namespace
 
 void ExportCertificates(Napi::Env env, Napi::Object exports) {
@@ -106,6 +127,7 @@ void ExportCertificates(Napi::Env env, Napi::Object exports) {
   exports["hashPublicKey"] = Napi::Function::New<HashKey>(env);
   exports["namesOf"] = Napi::Function::New<ListNames>(env);
   exports["hasName"] = Napi::Function::New<CheckName>(env);
+  exports["lastValidSecond"] = Napi::Function::New<LastValidSecond>(env);
 }
 
 }  // namespace zmtls

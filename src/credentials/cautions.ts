@@ -9,7 +9,14 @@ type Names = readonly (keyof TlsOptions)[]
 
 const ABOUT_CLIENTS: Names = ["ca", "caFile", "crl", "crlFile", "pins", "psk", "requestCert"]
 const CERTIFICATE_CHECKS: Names = ["ca", "crl", "pins"]
-const RESTRICTIONS: Names = [...CERTIFICATE_CHECKS, "psk", "authorize", "ciphers", "ecdhCurve"]
+const RESTRICTIONS: Names = [
+  ...CERTIFICATE_CHECKS,
+  "psk",
+  "allow",
+  "authorize",
+  "ciphers",
+  "ecdhCurve",
+]
 
 export const REPLACES_ALL =
   "a call that names what to trust replaces all settings, so name again those that should stay"
@@ -31,7 +38,7 @@ function signOfIntent({ blank, authorize, partialChain }: Credentials): string |
   if (missing) return `tls.${missing} is undefined`
   if (authorize) return "tls.authorize sees no certificate"
   if (partialChain) return "tls.allowPartialTrustChain has no tls.ca to apply to"
-  const stray = strayVariables().find((name) => /_(CA|CRL|PIN|PSK)/.test(name))
+  const stray = strayVariables().find((name) => /_(ALLOW|CA|CRL|PIN|PSK)/.test(name))
   return unusedVariable() ?? (stray && `${quote(stray)} is not read`)
 }
 
@@ -79,6 +86,23 @@ function* asClient(credentials: Credentials, servername?: string): Generator<War
   }
 }
 
+function* aboutRules({ allow, blank, psk }: Credentials): Generator<Warning> {
+  const missing = !allow && blank.find((name) => name === "allow" || name === "allowFile")
+  if (missing) {
+    yield {
+      code: "ZMTLS_ADMITS_ANYONE",
+      message: `tls.${missing} is undefined, so no rule restricts any peer: give it a value, or leave it out if that is meant`,
+    }
+  }
+  const uses = allow?.firstUses
+  if (uses?.psk && !psk) yield ignoredOption(`${uses.psk} matches no peer without tls.psk`)
+  if (uses?.starredPrefix) {
+    yield ignoredOption(
+      `the "*" in ${uses.starredPrefix} stands for itself: a prefix covers all that begins with it, so leave the "*" out`,
+    )
+  }
+}
+
 /** `servername` is one that was given for a single connection. */
 export function* cautionsFor(
   credentials: Credentials,
@@ -87,6 +111,7 @@ export function* cautionsFor(
 ): Generator<Warning> {
   const { partialChain, given } = credentials
   yield* credentials.warnings
+  yield* aboutRules(credentials)
   yield* (role === "server" ? asServer : asClient)(credentials, servername)
   if (partialChain && !given.has("ca") && (given.has("pins") || given.has("psk"))) {
     yield ignoredOption("tls.allowPartialTrustChain has no effect without tls.ca")
@@ -113,7 +138,9 @@ export function* removedRestrictions(
   const removed = [...RESTRICTIONS, ...(onlyServer ? [] : (["servername"] as const))]
     .filter((name) => current.given.has(name) && !next.given.has(name))
     .filter((name) => !anonymityIsMeant || !(CERTIFICATE_CHECKS.includes(name) || name === "psk"))
-  const dropped = current.fingerprint && !next.fingerprint ? [...removed, "cert"] : removed
+  const dropped = [...removed]
+  if (current.enforceExpiry && !next.given.has("enforceExpiry")) dropped.push("enforceExpiry")
+  if (current.fingerprint && !next.fingerprint) dropped.push("cert")
   if (dropped.length > 0) {
     const names = dropped.map((name) => `tls.${name}`).join(", ")
     yield {

@@ -7,7 +7,7 @@ import { isUri } from "./names"
 import { type AlternativeName, native } from "./native"
 import type { Contents } from "./options"
 import { pinOf } from "./pin"
-import { checkOptions, isRecord, type OptionRule } from "./rules"
+import { checkOptions, isRecord, type OptionCheck } from "./option-table"
 import { sourceOf } from "./source"
 
 export interface CertificateOptions {
@@ -51,15 +51,15 @@ const KEY_MAKERS = {
   ed25519: () => generateKeyPairSync("ed25519"),
 }
 
-const keyOf = (table: object): OptionRule => [
+const keyOf = (table: object): OptionCheck => [
   `one of ${Object.keys(table).join(", ")}`,
   (value) => typeof value === "string" && Object.hasOwn(table, value),
 ]
-const date: OptionRule = [
+const date: OptionCheck = [
   "a Date from 1970 to 9999",
   (value) => value instanceof Date && value.getTime() >= 0 && value.getTime() <= LAST_TIME,
 ]
-const RULES: Record<keyof CertificateOptions, OptionRule> = {
+const RULES: Record<keyof CertificateOptions, OptionCheck> = {
   names: [
     "an array of strings",
     (value) => Array.isArray(value) && Array.from(value).every((name) => typeof name === "string"),

@@ -1,4 +1,6 @@
 import { codedError, invalidOption, quote, warn, type Warning } from "../errors"
+import type { AccessList } from "./access-list"
+import { type Access, readAccess } from "./access-source"
 import { type Ciphers, LEAST_SECURITY_LEVEL, readCiphers } from "./ciphers"
 import { checkGroups } from "./groups"
 import { readIdentity, withKeyDer, type Identity } from "./identity"
@@ -29,11 +31,13 @@ export interface Material {
   identity?: Identity
   ca: Source[]
   crl: Source[]
+  access?: Access
 }
 
 function readMaterial(options: TlsOptions): Material {
   const identity = readIdentity(options, (name) => readSources(options, name))
-  return { identity, ca: readSources(options, "ca"), crl: readSources(options, "crl") }
+  const [ca, crl] = [readSources(options, "ca"), readSources(options, "crl")]
+  return { identity, ca, crl, access: readAccess(options) }
 }
 
 function createContext(
@@ -71,6 +75,9 @@ export class Credentials {
   readonly role?: Role
   readonly servername?: string
   readonly authorize?: TlsOptions["authorize"]
+  /** The rules of `allow` or `allowFile`. */
+  readonly allow?: AccessList
+  readonly enforceExpiry: boolean
   readonly chunkSize: number
   readonly securityLevel: number
   readonly requestCert?: boolean
@@ -79,7 +86,7 @@ export class Credentials {
   readonly context: Context
   /** Tells whether two credentials show the same certificate. */
   readonly fingerprint?: string
-  /** The options that have a value, where `ca` and `crl` stand for their files too. */
+  /** The options that have a value, where `ca`, `crl` and `allow` stand for their files too. */
   readonly given: ReadonlySet<keyof TlsOptions>
   /** The options that were named with the value `undefined`. */
   readonly blank: readonly (keyof TlsOptions)[]
@@ -100,6 +107,7 @@ export class Credentials {
     this.role = options.role
     this.servername = options.servername && normalizeServername(options.servername)
     this.authorize = options.authorize
+    this.enforceExpiry = options.enforceExpiry ?? false
     this.chunkSize = options.chunkSize ?? DEFAULT_CHUNK_SIZE
     this.requestCert = options.requestCert
     this.partialChain = options.allowPartialTrustChain ?? false
@@ -108,12 +116,19 @@ export class Credentials {
     this.#pins = options.pins && readPins(options.pins)
     this.given = new Set(
       OPTION_NAMES.filter((name) =>
-        name === "ca" || name === "crl" ? isGiven(options, name) : options[name] !== undefined,
+        name === "ca" || name === "crl" || name === "allow"
+          ? isGiven(options, name)
+          : options[name] !== undefined,
       ),
     )
     this.blank = OPTION_NAMES.filter((name) => name in options && options[name] === undefined)
 
-    const { identity, ca, crl } = (this.#material = material ?? readMaterial(options))
+    const { identity, ca, crl, access } = (this.#material = material ?? readMaterial(options))
+    this.allow = access?.list
+    // Without `ca`, these two take the place of Node's roots, so no role would have an authority.
+    if (!this.given.has("ca") && (this.#pins || this.#psk)) {
+      this.#assertEnforceable(this.#pins ? "key" : "nothing", "set tls.ca")
+    }
     const authorities = ca.length > 0 ? trustIn(ca, crl) : undefined
     this.trust = authorities
     if (crl.length > 0) this.trust ??= trustInNodeRoots(nodeRoots(), crl, true)
@@ -143,6 +158,9 @@ export class Credentials {
   assertRole(role: Role): void {
     const problem = role === "server" ? this.#serverProblem() : this.#clientProblem()
     if (problem) throw codedError("ERR_ZMTLS_MISSING_CREDENTIALS", problem)
+    if (role === "client" || !(this.allow || this.enforceExpiry)) return
+    const remedy = this.requestCert === false ? "remove tls.requestCert" : "set tls.ca"
+    this.#assertEnforceable(this.policy(role).proves, remedy)
   }
 
   policy(role: Role): Policy {
@@ -153,6 +171,29 @@ export class Credentials {
 
   ownerOf(pin: string): string | undefined {
     return this.#pins?.owners.get(pin)
+  }
+
+  /** Throws if a setting needs more of a peer's certificate than that `proves`. */
+  #assertEnforceable(proves: Policy["proves"], remedy: string): void {
+    if (proves === "names") return
+    const { name, pin } = this.allow?.firstUses ?? {}
+    if (name) {
+      const otherwise =
+        proves === "key" ? ", or match by pin" : this.#psk ? ", or match by psk" : ""
+      throw invalidOption(
+        `${name} matches by name, and no authority vouches for our peers' names: ${remedy}${otherwise}`,
+      )
+    }
+    if (pin && proves === "nothing") {
+      throw invalidOption(
+        `${pin} matches a certificate's key, and we accept none: ${remedy}${this.requestCert === false ? "" : " or tls.pins"}`,
+      )
+    }
+    if (this.enforceExpiry) {
+      throw invalidOption(
+        `tls.enforceExpiry has no dates to go by, since no authority vouches for our peers: ${remedy}, or remove tls.enforceExpiry`,
+      )
+    }
   }
 
   #serverProblem(): string | undefined {

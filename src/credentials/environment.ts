@@ -16,7 +16,7 @@ const warned = new Set<string>()
 /** Variables that look as if they did for other options what ours do. */
 export function strayVariables(): string[] {
   return Object.keys(process.env).filter((name) =>
-    /^ZEROMQ_TLS_((CERT|KEY|CA)(S|_?FILE|_?PATH|_?CERTS?)|(CRL|PFX|PIN|PSK|PASS|SERVER_?NAME|CIPHERS).*)$/.test(
+    /^ZEROMQ_TLS_((CERT|KEY|CA)(S|_?FILE|_?PATH|_?CERTS?)|(ALLOW|ENFORCE|CRL|PFX|PIN|PSK|PASS|SERVER_?NAME|CIPHERS).*)$/.test(
       name,
     ),
   )

@@ -1,10 +1,11 @@
 // A socket's current credentials, and their replacement by `setTls`, by changed files, or by the
 // day on which a renewed certificate becomes valid.
 //
-// Our certificate, the authorities and the revocation lists are replaced each by itself. A bad
-// file must hold up neither a revocation nor a renewal that comes in another.
+// Our certificate, the authorities, the revocation lists and the rules are replaced each by itself.
+// A bad file must hold up neither a revocation nor a renewal that comes in another.
 
 import { codedError, ignoredOption, isCodedError, warn, type Warning } from "../errors"
+import { readAccess } from "./access-source"
 import {
   cautionsFor,
   lapseWarning,
@@ -15,7 +16,7 @@ import {
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
 import { type Identity, readIdentity, type TrustSources } from "./identity"
-import { checkTlsOptions, type Role, type TlsOptions } from "./options"
+import { checkTlsOptions, isGiven, type Role, type TlsOptions } from "./options"
 import { readSources, type Source } from "./source"
 import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
 import { isStepDown, lapseIn } from "./validity"
@@ -72,7 +73,8 @@ export class CredentialsHolder {
       const keepsOwn = kept && !namesOwn(given)
       const identity = keepsOwn ? (this.waiting ?? kept.identity) : readIdentity(own, trusted)
       const { ca, crl } = kept ?? { ca: trusted("ca"), crl: trusted("crl") }
-      const next = this.prepare(others, { identity, ca, crl })
+      const access = kept && !isGiven(given, "allow") ? kept.access : readAccess(others)
+      const next = this.prepare(others, { identity, ca, crl, access })
       this.settings = forKeeping(settings)
       this.warned.clear()
       if (!keepsOwn) this.offered = identity?.chain
@@ -211,6 +213,11 @@ export class CredentialsHolder {
       if (others[`${name}File`] === undefined) return undefined
       const sources = readSources(others, name)
       return sameBytes(sources, material[name]) ? undefined : { [name]: sources }
+    })
+    readers.unshift(() => {
+      if (others.allowFile === undefined) return undefined
+      const access = readAccess(others, material.access)
+      return access === material.access ? undefined : { access }
     })
     readers.push(() => {
       const identity = readIdentity(own, trustSources(others, material))

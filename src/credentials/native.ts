@@ -88,6 +88,13 @@ interface CredentialsAddon {
   checkEncryptedKey(der: Buffer): void
   namesOf(certificate: Buffer): Name[]
   hasName(certificate: Buffer, name: string): boolean
+  /** Of the path that `verifier` accepts now, in seconds since 1970. Nothing if it accepts none. */
+  lastValidSecond(
+    verifier: Verifier,
+    presented: readonly Buffer[],
+    peerIsServer: boolean,
+    servername: string,
+  ): number | undefined
   hashPublicKey(certificate: Buffer): Buffer
 }
 

@@ -1,6 +1,6 @@
 import type { X509Certificate } from "node:crypto"
 import { invalidOption } from "../errors"
-import { checkOptions, isRecord, type OptionRule } from "./rules"
+import { checkOptions, isRecord, type OptionCheck } from "./option-table"
 
 export type Role = "client" | "server"
 
@@ -27,6 +27,32 @@ export interface Peer {
 export type Contents = string | Uint8Array
 
 export type PskLookup = (identity: string) => Uint8Array | string | undefined
+
+/**
+ * Lets in the peers that have all of its `cn`, `dns`, `uri`, `pin` and `psk`. A grant that is left
+ * out restricts nothing, and the grants of all rules that match a peer add up.
+ *
+ * @example
+ * { uri: "spiffe://example.org/billing/*", send: ["invoices."], subscribe: [] }
+ */
+export interface AllowRule {
+  /** A common name in the certificate's subject. */
+  cn?: string
+  /** A DNS name of the certificate. The first label may be `*`. */
+  dns?: string
+  /** A URI name of the certificate. A `*` after the last `/` stands for all below it. */
+  uri?: string
+  /** The certificate's public key, in the form that `pins` takes. */
+  pin?: string
+  /** The identity of a pre-shared key. */
+  psk?: string
+  /** The prefixes that the peer may be sent by a publisher. */
+  subscribe?: readonly (string | Uint8Array)[]
+  /** The prefixes that the first part of the peer's messages may have. */
+  send?: readonly (string | Uint8Array)[]
+  /** The one routing id that the peer may claim. */
+  routingId?: string | Uint8Array
+}
 
 export interface TlsOptions {
   /** This side's certificate and its intermediates, in any order. */
@@ -62,7 +88,13 @@ export interface TlsOptions {
   pins?: readonly string[] | Readonly<Record<string, readonly string[]>>
   /** A pre-shared key of 16 to 256 random bytes. A server may look keys up by identity. */
   psk?: { identity: string; key: Uint8Array | string } | PskLookup
-  /** Runs after verification and before any message. Anything but `true` refuses the peer. */
+  /** Who may get in once verified, and what each may do. A peer that no rule matches is refused. */
+  allow?: readonly AllowRule[]
+  /** The path of a JSON file that holds `allow`, of at most 16 MiB. */
+  allowFile?: string
+  /** Judges a peer again when a certificate in its chain expires. Default: `false`. */
+  enforceExpiry?: boolean
+  /** Runs after verification and `allow`, and before any message. Anything but `true` refuses the peer. */
   authorize?: (peer: Peer) => boolean | Promise<boolean>
   role?: Role
   /** The size of the pieces in which ciphertext moves through OpenSSL. Default: 1,024. */
@@ -71,26 +103,30 @@ export interface TlsOptions {
   dangerouslySkipVerification?: boolean
 }
 
-/** The options that `<name>File` gives from a path. */
+/** The options that hold the contents of files. */
 export const FILE_OPTIONS = ["cert", "key", "pfx", "ca", "crl"] as const
 export type FileOption = (typeof FILE_OPTIONS)[number]
+
+/** The options that `<name>File` gives from a path. */
+export const PATH_OPTIONS = [...FILE_OPTIONS, "allow"] as const
+export type PathOption = (typeof PATH_OPTIONS)[number]
 
 const MAX_CHUNK_SIZE = 2 ** 30
 
 const isContents = (value: unknown): boolean =>
   typeof value === "string" || value instanceof Uint8Array
-const contents: OptionRule = ["a string or a Buffer", isContents]
-const contentsList: OptionRule = [
+const contents: OptionCheck = ["a string or a Buffer", isContents]
+const contentsList: OptionCheck = [
   "a string, a Buffer or an array of them",
   (value) => (Array.isArray(value) ? Array.from(value).every(isContents) : isContents(value)),
 ]
 const isText = (value: unknown): boolean =>
   typeof value === "string" && value !== "" && !value.includes("\0")
-const text: OptionRule = ["a string that is not empty", isText]
-const path: OptionRule = ["a path", isText]
-const flag: OptionRule = ["true or false", (value) => typeof value === "boolean"]
+const text: OptionCheck = ["a string that is not empty", isText]
+const path: OptionCheck = ["a path", isText]
+const flag: OptionCheck = ["true or false", (value) => typeof value === "boolean"]
 
-const RULES: Record<keyof TlsOptions, OptionRule> = {
+const CHECKS: Record<keyof TlsOptions, OptionCheck> = {
   cert: contentsList,
   key: contents,
   passphrase: ["a string", (value) => typeof value === "string"],
@@ -112,6 +148,9 @@ const RULES: Record<keyof TlsOptions, OptionRule> = {
     "{ identity, key } or a function",
     (value) => typeof value === "function" || isRecord(value),
   ],
+  allow: ['an array of rules, such as [{ cn: "alice" }]', Array.isArray],
+  allowFile: path,
+  enforceExpiry: flag,
   authorize: ["a function", (value) => typeof value === "function"],
   role: ['"client" or "server"', (value) => value === "client" || value === "server"],
   chunkSize: [
@@ -121,7 +160,7 @@ const RULES: Record<keyof TlsOptions, OptionRule> = {
   dangerouslySkipVerification: flag,
 }
 
-export const OPTION_NAMES = Object.keys(RULES) as (keyof TlsOptions)[]
+export const OPTION_NAMES = Object.keys(CHECKS) as (keyof TlsOptions)[]
 
 /** Options that people bring along from elsewhere. */
 const ADVICE = new Map([
@@ -133,14 +172,14 @@ const ADVICE = new Map([
   ["maxVersion", "the version is always TLS 1.3"],
 ])
 
-export function isGiven(options: TlsOptions, name: FileOption): boolean {
+export function isGiven(options: TlsOptions, name: PathOption): boolean {
   return options[name] !== undefined || options[`${name}File`] !== undefined
 }
 
 /** Throws for an unknown option, a value of the wrong type, or options that contradict. */
 export function checkTlsOptions(options: TlsOptions): void {
-  checkOptions("tls", options, RULES, ADVICE)
-  for (const name of FILE_OPTIONS) {
+  checkOptions("tls", options, CHECKS, ADVICE)
+  for (const name of PATH_OPTIONS) {
     if (options[name] !== undefined && options[`${name}File`] !== undefined) {
       throw invalidOption(`tls.${name} and tls.${name}File are both set: keep one`)
     }
@@ -152,6 +191,11 @@ export function checkTlsOptions(options: TlsOptions): void {
   if (options.dangerouslySkipVerification && verifies) {
     throw invalidOption(
       "tls.dangerouslySkipVerification would switch off tls.ca, crl, pins and psk: remove it or them",
+    )
+  }
+  if (options.dangerouslySkipVerification && (isGiven(options, "allow") || options.enforceExpiry)) {
+    throw invalidOption(
+      "tls.allow and tls.enforceExpiry need verified peers: remove them, or tls.dangerouslySkipVerification",
     )
   }
   if (isGiven(options, "crl") && !isGiven(options, "ca") && (options.pins || options.psk)) {

@@ -6,6 +6,13 @@ import type { TlsOptions } from "./options"
 // curl writes two slashes. A hash may itself begin with one, so its length decides.
 const PIN = /^sha256\/\/?([A-Za-z0-9+/]{43})=?$/
 
+export const PIN_FORM = `"sha256/" and the base64 of a public key's SHA-256 hash`
+
+export function parsePin(pin: unknown): Buffer | undefined {
+  const match = typeof pin === "string" ? PIN.exec(pin.trim()) : null
+  return match ? Buffer.from(match[1], "base64") : undefined
+}
+
 export function formatPin(keyHash: Buffer): string {
   return `sha256/${keyHash.toString("base64")}`
 }
@@ -30,13 +37,8 @@ export function readPins(given: NonNullable<TlsOptions["pins"]>): Pins {
     const label = owner === undefined ? "tls.pins" : `tls.pins.${owner}`
     if (!Array.isArray(list)) throw invalidOption(`${label} must be an array of pins`)
     for (const [index, pin] of list.entries()) {
-      const match = typeof pin === "string" ? PIN.exec(pin.trim()) : null
-      if (!match) {
-        throw invalidOption(
-          `${label}[${index}] must be "sha256/" and the base64 of a public key's SHA-256 hash`,
-        )
-      }
-      const keyHash = Buffer.from(match[1], "base64")
+      const keyHash = parsePin(pin)
+      if (!keyHash) throw invalidOption(`${label}[${index}] must be ${PIN_FORM}`)
       pins.keyHashes.push(keyHash)
       if (owner === undefined) continue
       const other = pins.owners.get(formatPin(keyHash)) ?? owner

@@ -1,6 +1,6 @@
 import { invalidOption } from "../errors"
 import type { PskLookup, TlsOptions } from "./options"
-import { checkOptions } from "./rules"
+import { checkOptions } from "./option-table"
 
 const MIN_KEY_SIZE = 16
 const MAX_KEY_SIZE = 256

@@ -1,8 +1,8 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
 import { codedError, invalidOption, isCodedError, quote, type CodedError } from "../errors"
-import type { Contents, FileOption, TlsOptions } from "./options"
+import type { Contents, FileOption, PathOption, TlsOptions } from "./options"
 
-const MAX_FILE_SIZE = 64 * 2 ** 20
+const MAX_FILE_MIB = 64
 
 /** The bytes of one option, and what to call them in an error. */
 export interface Source {
@@ -26,7 +26,7 @@ export function sourceOf(label: string, contents: Contents, pathOption?: string)
   return { label, bytes, pathOption }
 }
 
-function readFile(name: FileOption, path: string): Source {
+export function readFile(name: PathOption, path: string, maxMiB = MAX_FILE_MIB): Source {
   // Showing such a "path" in an error would print a key.
   if (
     /-----BEGIN|\n.|^[A-Za-z0-9+/=]{256,}$|^(MI[GI]|MHc|MC4C|LS0t)[A-Za-z0-9+/=]{56,}$/.test(path)
@@ -39,7 +39,7 @@ function readFile(name: FileOption, path: string): Source {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK)
     const stats = fstatSync(descriptor)
-    if (stats.isFile() && stats.size <= MAX_FILE_SIZE) {
+    if (stats.isFile() && stats.size <= maxMiB * 2 ** 20) {
       return { label, bytes: readFileSync(descriptor) }
     }
   } catch (error) {
@@ -49,7 +49,7 @@ function readFile(name: FileOption, path: string): Source {
   } finally {
     if (descriptor !== undefined) closeSync(descriptor)
   }
-  throw badCredentials({ label }, "is not a regular file of at most 64 MiB")
+  throw badCredentials({ label }, `is not a regular file of at most ${maxMiB} MiB`)
 }
 
 /** Reads an option or its file. Empty if neither is set. */

@@ -1,7 +1,7 @@
 // What a call of `setTls` makes of the settings that were there before it.
 
 import { resolve } from "node:path"
-import { type Contents, FILE_OPTIONS, isGiven, OPTION_NAMES, type TlsOptions } from "./options"
+import { type Contents, isGiven, OPTION_NAMES, PATH_OPTIONS, type TlsOptions } from "./options"
 
 type Name = keyof TlsOptions
 
@@ -41,7 +41,7 @@ function pick(options: TlsOptions, names: readonly Name[]): TlsOptions {
 /** Neither a later chdir() nor a change to the caller's objects may alter what we keep. */
 function detach(options: TlsOptions): TlsOptions {
   const { pins, psk } = options
-  for (const name of FILE_OPTIONS) {
+  for (const name of PATH_OPTIONS) {
     const path = options[`${name}File`]
     if (path !== undefined) options[`${name}File`] = resolve(path)
   }
@@ -63,6 +63,10 @@ export function update(before: Settings | undefined, given: TlsOptions): Setting
   if (before === undefined || namesTrust(given)) return { own, others }
 
   const kept = { ...others, ...before.others }
+  if (isGiven(given, "allow")) {
+    delete kept.allow
+    delete kept.allowFile
+  }
   const changed = Object.entries(others).filter(([, value]) => value !== undefined)
   return {
     own: {
@@ -97,5 +101,5 @@ export function forKeeping({ own, others }: Settings): Settings {
 
 export function pathsIn({ own, others }: Settings): string[] {
   const all = { ...own, ...others }
-  return FILE_OPTIONS.flatMap((name) => all[`${name}File`] ?? []).map((path) => resolve(path))
+  return PATH_OPTIONS.flatMap((name) => all[`${name}File`] ?? []).map((path) => resolve(path))
 }

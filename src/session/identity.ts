@@ -39,6 +39,8 @@ export interface Evidence extends Shown {
   /** `tls.servername`, which a name given to `connect` overrides. */
   readonly servernameSetting?: string
   readonly proofsAccepted: string
+  /** An authority vouched for the names in the certificate. */
+  readonly vouchedFor: boolean
 }
 
 export function digest(data: string | Buffer): string {
@@ -76,10 +78,12 @@ export function evidenceIn(
 ): Evidence {
   const pin = keyHash && formatPin(keyHash)
   const shown = { role, pin, pskIdentity, namesDigest: digestOf(names) }
-  const proofsAccepted = `${own.policy(role).proves}${own.psk ? " or psk" : ""}`
+  const { proves } = own.policy(role)
+  const vouchedFor = proves === "names" && pin !== undefined
+  const proofsAccepted = `${proves}${own.psk ? " or psk" : ""}`
   const identity = identityOf(shown, own)
   const asked = { servername, servernameSetting: own.servername }
-  return { ...shown, ...asked, identity, presented, pskDigest, proofsAccepted }
+  return { ...shown, ...asked, identity, presented, pskDigest, proofsAccepted, vouchedFor }
 }
 
 /** The names in both certificates, if names are what tells these two peers apart. */

@@ -2,14 +2,14 @@
 
 import { cautionsFor, lapseWarning } from "../credentials/cautions"
 import { Credentials } from "../credentials/credentials"
-import type { Peer, Role, TlsOptions } from "../credentials/options"
-import { checkOptions, type OptionRule } from "../credentials/rules"
+import type { AllowRule, Peer, Role, TlsOptions } from "../credentials/options"
+import { checkOptions, type OptionCheck } from "../credentials/option-table"
 import { codedError, invalidOption, warn } from "../errors"
 import { sessionError, type SessionError } from "./failure"
-import { Session, type SessionOptions, type SessionState } from "./session"
+import { checkAllowed, Session, type SessionOptions, type SessionState } from "./session"
 import { Ticket } from "./ticket"
 
-export type { Peer, SessionError, Ticket, TlsOptions }
+export type { AllowRule, Peer, SessionError, Ticket, TlsOptions }
 
 export interface AcceptOptions {
   /** The most bytes that the peer may send in its handshake. Default: 128 KiB. */
@@ -48,10 +48,10 @@ export interface TlsSession {
   close(): Buffer
 }
 
-const ACCEPT_RULES: Record<keyof AcceptOptions, OptionRule> = {
+const ACCEPT_RULES: Record<keyof AcceptOptions, OptionCheck> = {
   maxHandshakeSize: ["an integer above 0", (value) => Number.isInteger(value) && Number(value) > 0],
 }
-const CONNECT_RULES: Record<keyof ConnectOptions, OptionRule> = {
+const CONNECT_RULES: Record<keyof ConnectOptions, OptionCheck> = {
   ...ACCEPT_RULES,
   servername: ["a string", (value) => typeof value === "string"],
   ticket: ["the ticket of an earlier session", (value) => value instanceof Ticket],
@@ -79,15 +79,29 @@ function judge(authorize: TlsOptions["authorize"], peer: Peer): SessionError | u
   }
 }
 
+function assertNeedsNoSocket({ allow, enforceExpiry }: Credentials): void {
+  const grant = allow?.firstUses.grant
+  if (grant) {
+    throw invalidOption(
+      `${grant} cannot be enforced by a session, which knows no messages: remove it`,
+    )
+  }
+  if (enforceExpiry) {
+    throw invalidOption(
+      "tls.enforceExpiry cannot be enforced by a session, which has no timer: remove it, and close the session by the dates in peer.chain",
+    )
+  }
+}
+
 class BufferedSession implements TlsSession {
   peer?: Peer
   readonly #session: Session
-  readonly #authorize: TlsOptions["authorize"]
+  readonly #credentials: Credentials
   #refusal?: SessionError
 
   constructor(credentials: Credentials, options: SessionOptions) {
     this.#session = new Session(credentials, options)
-    this.#authorize = credentials.authorize
+    this.#credentials = credentials
   }
 
   get state(): SessionState {
@@ -104,7 +118,8 @@ class BufferedSession implements TlsSession {
     const out = Buffer.alloc(session.plaintextBound(ciphertext.length))
     const size = session.decrypt(ciphertext, 0, out, 0)
     if (session.peer && !this.peer && !this.#refusal) {
-      this.#refusal = judge(this.#authorize, session.peer)
+      const own = this.#credentials
+      this.#refusal = checkAllowed(session.peer, own) ?? judge(own.authorize, session.peer)
       if (this.#refusal) session.close()
       else this.peer = session.peer
     }
@@ -146,7 +161,8 @@ class BufferedSession implements TlsSession {
 
 /**
  * One set of `tls` options, checked and loaded once, from which any number of sessions start.
- * Files are not watched, and `authorize` must answer without a promise.
+ * Files are not watched, and `authorize` must answer without a promise. `allow` says who gets in,
+ * and can grant nothing.
  *
  * @example
  * const client = new TlsContext({ ca }).connect({ servername: "localhost" })
@@ -163,6 +179,7 @@ export class TlsContext {
 
   constructor(options: TlsOptions) {
     this.#credentials = new Credentials(options)
+    assertNeedsNoSocket(this.#credentials)
     for (const warning of lapseWarning(this.#credentials)) warn(warning)
   }
 

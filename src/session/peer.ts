@@ -1,7 +1,11 @@
 import { X509Certificate } from "node:crypto"
+import type { AccessList } from "../credentials/access-list"
 import type { Credentials } from "../credentials/credentials"
+import { type Grants, NOTHING_GRANTED, UNRESTRICTED } from "../credentials/grants"
 import { normalizeServername } from "../credentials/names"
+import { type Name, native } from "../credentials/native"
 import type { Peer, Role } from "../credentials/options"
+import { noRuleFor, provenBy } from "./admission"
 import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
 import { digest, type Evidence, evidenceIn, isSameIdentity, isSuccessor } from "./identity"
 import type { Proof } from "./native"
@@ -27,6 +31,8 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
   readonly #evidence: Evidence
   readonly #path: readonly Buffer[]
   #chain?: X509Certificate[]
+  /** The rules that it was last looked up in, and what they gave. */
+  #lookup?: { list: AccessList; grants?: Grants }
 
   constructor(proof: Proof, credentials: Credentials, side: Required<Side>, pskDigest?: string) {
     this.#evidence = evidenceIn(proof, credentials, side, pskDigest)
@@ -35,6 +41,7 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
     this.cipher = proof.cipher
     this.resumed = proof.resumed
     this.#path = proof.path.map((der) => proof.presented.find((same) => same.equals(der)) ?? der)
+    this.#lookUp(credentials, proof.names)
   }
 
   /** Who it was by the credentials of its handshake. `identity.ts` says who else it can be. */
@@ -54,6 +61,22 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
   static evidenceOf(peer: VerifiedPeer): Evidence {
     return peer.#evidence
   }
+
+  /** Nothing if there are rules and none matches. */
+  static grantsOf(peer: VerifiedPeer, credentials: Credentials): Grants | undefined {
+    return peer.#lookUp(credentials)
+  }
+
+  #lookUp(credentials: Credentials, names?: Name[]): Grants | undefined {
+    const list = credentials.allow
+    if (!list) return UNRESTRICTED
+    if (this.#lookup?.list === list && this.#lookup.grants) return this.#lookup.grants
+    const before = this.#lookup?.grants
+    const found = list.grantsFor(provenBy(this.#evidence, credentials, names))
+    const grants = [UNRESTRICTED, before].find((same) => same?.key === found?.key) ?? found
+    this.#lookup = { list, grants }
+    return grants
+  }
 }
 
 const evidenceOf = (peer: VerifiedPeer): Evidence => VerifiedPeer.evidenceOf(peer)
@@ -68,8 +91,42 @@ export function mayResume(earlier: VerifiedPeer, later: VerifiedPeer, own: Crede
   return isSuccessor(evidenceOf(earlier), evidenceOf(later), own)
 }
 
+/**
+ * What the rules of `own` let a peer do. While that stays the same, so does the object, also under
+ * new rules. Compare `key` to tell the same for two sessions.
+ */
+export function grantsOf(peer: VerifiedPeer, own: Credentials): Grants {
+  return VerifiedPeer.grantsOf(peer, own) ?? NOTHING_GRANTED
+}
+
+/** Gives the reason if there are rules and none matches. It comes before `authorize`. */
+export function checkAllowed(peer: VerifiedPeer, own: Credentials): SessionError | undefined {
+  return VerifiedPeer.grantsOf(peer, own) ? undefined : noRuleFor(provenBy(evidenceOf(peer), own))
+}
+
+/**
+ * The first moment, in milliseconds since 1970, at which the peer's chain no longer passes by `own`.
+ * It is 0 if that is so already, and Infinity if no dates count. It costs one verification.
+ */
+export function expiryOf(peer: VerifiedPeer, own: Credentials): number {
+  const { role, presented, servername } = evidenceOf(peer)
+  const { proves, verifier } = own.policy(role)
+  if (!verifier || proves !== "names" || presented.length === 0) return Infinity
+  const last = native.lastValidSecond(verifier, presented, role === "client", servername)
+  // Some versions of OpenSSL accept a certificate throughout the second that it names.
+  return last === undefined ? 0 : (last + 1) * 1000
+}
+
 /** Judges a current peer against new credentials. Gives the reason if it no longer passes. */
 export function recheck(
+  credentials: Credentials,
+  peer: VerifiedPeer,
+  side: Side,
+): SessionError | undefined {
+  return verifyAgain(credentials, peer, side) ?? checkAllowed(peer, credentials)
+}
+
+function verifyAgain(
   credentials: Credentials,
   peer: VerifiedPeer,
   side: Side,

@@ -2,7 +2,7 @@
 
 import { invalidOption, quote } from "../errors"
 
-export type OptionRule = readonly [expected: string, accepts: (value: unknown) => boolean]
+export type OptionCheck = readonly [expected: string, accepts: (value: unknown) => boolean]
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === "[object Object]"
@@ -28,22 +28,23 @@ function resembles(typed: string, known: string): boolean {
 export function checkOptions(
   owner: string,
   options: unknown,
-  rules: Record<string, OptionRule>,
+  checks: Record<string, OptionCheck>,
   advice?: ReadonlyMap<string, string>,
+  noun = "option",
 ): void {
   if (!isRecord(options)) {
     throw invalidOption(`${owner} must be an object of options, not ${kindOf(options)}`)
   }
-  const known = Object.keys(rules)
+  const known = Object.keys(checks)
   for (const name of Object.keys(options)) {
     if (known.includes(name)) continue
     const similar = known.find((candidate) => resembles(name, candidate))
     const hint =
       advice?.get(name) ??
-      (similar ? `did you mean ${similar}?` : `the options are ${known.join(", ")}`)
-    throw invalidOption(`${owner} has no option ${quote(name)}: ${hint}`)
+      (similar ? `did you mean ${similar}?` : `the ${noun}s are ${known.join(", ")}`)
+    throw invalidOption(`${owner} has no ${noun} ${quote(name)}: ${hint}`)
   }
-  for (const [name, [expected, accepts]] of Object.entries(rules)) {
+  for (const [name, [expected, accepts]] of Object.entries(checks)) {
     const value = options[name]
     if (value !== undefined && !accepts(value)) {
       throw invalidOption(`${owner}.${name} must be ${expected}, not ${kindOf(value)}`)

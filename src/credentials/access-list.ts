@@ -1,0 +1,113 @@
+// The rules of `tls.allow`, indexed. A peer is looked up by the few terms that it meets, so the
+// time that takes does not grow with the number of rules.
+
+import { invalidOption } from "../errors"
+import { MATCHERS, readRule, type Rule } from "./access-rule"
+import { type Grants, sumOf } from "./grants"
+import type { Name } from "./native"
+
+/** What a peer has proved. */
+export interface Proven {
+  /** Only names that an authority vouched for. */
+  names?: readonly Name[]
+  pin?: string
+  pskIdentity?: string
+}
+
+/** The rules that have the same terms. */
+interface Group {
+  readonly number: number
+  readonly terms: readonly string[]
+  readonly rules: Rule[]
+}
+
+/** The place of the first field of each kind, for an error if that kind cannot work. */
+export type FirstUses = Partial<Record<"name" | "pin" | "psk" | "grant" | "starredPrefix", string>>
+
+const MAX_REMEMBERED_SUMS = 4096
+/** With one of these, a URI that begins like those below a "/" can lead somewhere else. */
+const DOT_SEGMENT = /(^|\/)(\.|%2e){1,2}([/?#]|$)/i
+
+export class AccessList {
+  readonly firstUses: FirstUses = {}
+  readonly #byTerm = new Map<string, Group[]>()
+  readonly #sums = new Map<string, Grants>()
+  #longestUri = 0
+
+  /** Throws for the first bad rule. `label` is what to call the list in an error. */
+  constructor(given: unknown, label: string) {
+    if (!Array.isArray(given)) {
+      throw invalidOption(`${label} must be an array of rules, such as [{ "cn": "alice" }]`)
+    }
+    const groups = new Map<string, Group>()
+    for (const [index, item] of given.entries()) {
+      const place = `${label}[${index}]`
+      const rule = readRule(item, place)
+      this.#noteUses(rule, place)
+      const terms = Object.values(rule.terms)
+      const key = JSON.stringify(terms)
+      const group = groups.get(key) ?? { number: groups.size, terms, rules: [] }
+      groups.set(key, group)
+      group.rules.push(rule)
+    }
+    this.#index([...groups.values()])
+  }
+
+  /** The sum of the rules that match, if any does. */
+  grantsFor(peer: Proven): Grants | undefined {
+    const met = new Set(this.#termsMetBy(peer))
+    const groups = [...met]
+      .flatMap((term) => this.#byTerm.get(term) ?? [])
+      .filter(({ terms }) => terms.every((term) => met.has(term)))
+    if (groups.length === 0) return undefined
+    const key = groups.map(({ number }) => number).join()
+    const grants = this.#sums.get(key) ?? sumOf(groups.flatMap(({ rules }) => rules))
+    if (this.#sums.size >= MAX_REMEMBERED_SUMS) this.#sums.clear()
+    this.#sums.set(key, grants)
+    return grants
+  }
+
+  #noteUses({ terms, subscribe, send, routingIds }: Rule, place: string): void {
+    const uses = this.firstUses
+    for (const field of MATCHERS) {
+      const kind = field === "pin" || field === "psk" ? field : "name"
+      if (terms[field]) uses[kind] ??= `${place}.${field}`
+    }
+    for (const [field, list] of Object.entries({ subscribe, send })) {
+      if (list) uses.grant ??= `${place}.${field}`
+      const starred = list?.findIndex((prefix) => prefix.endsWith("*")) ?? -1
+      if (starred >= 0) uses.starredPrefix ??= `${place}.${field}[${starred}]`
+    }
+    if (routingIds) uses.grant ??= `${place}.routingId`
+    this.#longestUri = Math.max(this.#longestUri, terms.uri?.length ?? 0)
+  }
+
+  /** A peer must meet all terms of a group, so it is enough to list it under its rarest. */
+  #index(groups: Group[]): void {
+    const counts = new Map<string, number>()
+    const count = (term: string): number => counts.get(term) ?? 0
+    for (const { terms } of groups) for (const term of terms) counts.set(term, count(term) + 1)
+    for (const group of groups) {
+      const rarest = group.terms.reduce((a, b) => (count(b) < count(a) ? b : a))
+      const listed = this.#byTerm.get(rarest) ?? []
+      listed.push(group)
+      this.#byTerm.set(rarest, listed)
+    }
+  }
+
+  *#termsMetBy({ names = [], pin, pskIdentity }: Proven): Generator<string> {
+    if (pskIdentity !== undefined) yield `psk ${Buffer.from(pskIdentity).toString("latin1")}`
+    if (pin !== undefined) yield `pin ${pin}`
+    for (const [kind, value] of names) {
+      if (kind === "CN") yield `cn ${value}`
+      if (kind === "dns" || kind === "uri") yield `${kind} ${value}`
+      if (kind === "dns" && value.indexOf(".") > 0) yield `dns *${value.slice(value.indexOf("."))}`
+      if (kind === "uri" && !DOT_SEGMENT.test(value)) yield* this.#starsAbove(value)
+    }
+  }
+
+  *#starsAbove(uri: string): Generator<string> {
+    const end = Math.min(uri.length - 1, this.#longestUri)
+    for (let at = 0; at < end; at++) if (uri[at] === "/") yield `uri ${uri.slice(0, at)}/*`
+  }
+}

@@ -2,7 +2,7 @@ export { capability, Context, context, curveKeyPair, version } from "zeromq"
 export type { Message, MessageLike } from "zeromq"
 
 export { type CertificateOptions, createCertificate } from "./credentials/create"
-export type { Peer, TlsOptions } from "./credentials/options"
+export type { AllowRule, Peer, TlsOptions } from "./credentials/options"
 export type { LinkOptions } from "./link/settings"
 export type { RelayOptions } from "./relay/options"
 export { Relay } from "./relay/relay"

@@ -4,7 +4,7 @@ import { randomInt } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { mayResume, Session, type VerifiedPeer } from "../session/session"
+import { checkAllowed, mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { failure } from "./failure"
 import { FairSet } from "./fair-set"
@@ -49,6 +49,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
     if (hello.resume === undefined && hello.received > 0) {
       throw protocolError("a hello counts received messages but resumes nothing")
     }
+    const error = checkAllowed(peer, this.host.credentials)
+    if (error) return session.end({ error, say: true })
     const ifNew = this.host.chooseRoutingId(hello.routingId)
     if (this.host.credentials.authorize) this.judge(session, peer, hello, ifNew)
     else this.join(session, peer, hello, ifNew)

@@ -4,7 +4,7 @@ import { randomBytes, randomFillSync } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
+import { checkAllowed, mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
@@ -102,6 +102,8 @@ export class Dialer implements SessionOwner, LinkOwner {
   handleVerified(session: LinkSession, peer: VerifiedPeer): void {
     const { link } = this
     const { credentials } = this.host
+    const unlisted = checkAllowed(peer, credentials)
+    if (unlisted) return session.end({ error: unlisted, say: true })
     if (!credentials.authorize) return this.greet(session, peer)
     session.framed.send()
     const idIsKnown = link.verified ? !this.isAnother(link.verified, peer) : !!link.routingId
@@ -207,7 +209,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     // A server that we greeted may have made the link without our hearing of it. There the token
     // alone resumes it, so no other server may see that token, nor one that `authorize` may tell apart.
     if (shownTo && link.state === "new") {
-      const mayDiffer = this.host.credentials.authorize !== undefined && shownTo.pin !== peer.pin
+      const { allow, authorize } = this.host.credentials
+      const mayDiffer = (allow ?? authorize) !== undefined && shownTo.pin !== peer.pin
       if (mayDiffer || this.isAnother(shownTo, peer)) randomFillSync(link.token)
     }
     this.shownTo = peer

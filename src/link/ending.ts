@@ -28,7 +28,7 @@ const UNKNOWN_LINK = "ERR_ZMTLS_UNKNOWN_LINK"
 
 /** What the refused side is told. Our own message may say more than a stranger should learn. */
 const TOLD = new Map<string, [FailureKind, string]>([
-  ["ERR_ZMTLS_UNAUTHORIZED", ["auth", "its tls.authorize does not accept our identity"]],
+  ["ERR_ZMTLS_UNAUTHORIZED", ["auth", "its tls.allow or tls.authorize does not accept our identity"]],
   ["ERR_ZMTLS_SOCKET_TYPE", ["protocol", "its socket type does not go with ours"]],
   ["ERR_ZMTLS_PROTOCOL", ["protocol", "it found that we broke zmtls/1"]],
   ["EMSGSIZE", ["protocol", "a message was above its maxMessageSize or link.maxParts"]],

@@ -1,7 +1,8 @@
+import { bundledError, isBundled } from "./bundled"
 import { existsSync, readFileSync } from "node:fs"
 import { constants } from "node:os"
 import { join } from "node:path"
-import { codedError } from "./errors"
+import { codedError, isError } from "./errors"
 
 const ROOT = join(__dirname, "..")
 const OPENSSL_SYMBOL = /\b_?(?:SSL|TLS|BIO|ERR|EVP|PEM|X509|X509V3|ASN1|BN|OPENSSL|CRYPTO)_\w+/
@@ -30,7 +31,7 @@ function howToBuild(): string {
 }
 
 function loadError(file: string, cause: unknown): Error {
-  const reason = cause instanceof Error ? cause.message : String(cause)
+  const reason = isError(cause) ? cause.message : String(cause)
   const symbol = OPENSSL_SYMBOL.exec(reason.replaceAll(file, ""))?.[0]
   if (symbol !== undefined) {
     const message =
@@ -47,6 +48,7 @@ function loadError(file: string, cause: unknown): Error {
 function load(): unknown {
   const file = [BUILT, PREBUILT].find((candidate) => existsSync(candidate))
   if (file === undefined) {
+    if (isBundled) throw bundledError()
     const message = `zeromq-tls has no addon for ${PLATFORM}: ${howToBuild()}`
     throw codedError("ERR_ZMTLS_ADDON_MISSING", message)
   }

@@ -1,4 +1,5 @@
 import { constants } from "node:os"
+import { isNativeError } from "node:util/types"
 
 /** An error that programs can tell apart by its `code`. */
 export interface CodedError extends Error {
@@ -26,8 +27,14 @@ export function errnoError(code: keyof typeof ERRNO, message: string, cause?: un
   return Object.assign(codedError(code, message, cause), { errno: ERRNO[code] })
 }
 
+/** Also one of another realm: inside jest, those of Node and of addons are no `instanceof Error`. */
+export function isError(value: unknown): value is Error {
+  // eslint-disable-next-line no-restricted-syntax -- for those that only inherit from it
+  return value instanceof Error || isNativeError(value)
+}
+
 export function isCodedError(value: unknown): value is CodedError {
-  return value instanceof Error && "code" in value && typeof value.code === "string"
+  return isError(value) && "code" in value && typeof value.code === "string"
 }
 
 /** Something that works, but probably not as it was meant to. */

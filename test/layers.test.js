@@ -55,7 +55,7 @@ t.test(
 
 t.test("the core and the protocol's layers do no I/O and read no clock", async (t) => {
   const impure =
-    /"zeromq"|"node:(fs|net|timers|perf_hooks)|Date\.now|performance\.|process\.[a-z]|Math\.random|set(Timeout|Interval|Immediate)/
+    /"zeromq"|real-time"|"node:(fs|net|timers|perf_hooks)|Date\.now|performance\.|process\.[a-z]|Math\.random|set(Timeout|Interval|Immediate)/
   const isImpure = (code) => impure.test(code.replace(/import { isIP } from "node:net"/, ""))
   t.same(
     files.filter(({ layer, code }) => PURE.includes(layer) && isImpure(code)).map((f) => f.name),

@@ -1,44 +1,36 @@
 // The real clock and event loop, in the form that a socket's core takes them.
 
-import { performance } from "node:perf_hooks"
-import type { Clock, Scheduler } from "../core/environment"
+import type { Cancel, Clock, Scheduler } from "../core/environment"
 import { TimeShare } from "../core/time-share"
+import { after, elapsed, endOfTurn, every, nextTurn } from "../real-time"
 
 const LONGEST_STEP = 1000
 
-let last = performance.now()
+let last = elapsed()
 let skipped = 0
-let ticker: NodeJS.Timeout | undefined
+let ticker: Cancel | undefined
 
 export const clock: Clock = {
   // What peers sent while our event loop was blocked is still unread, so their silence was ours.
   now() {
-    ticker ??= setInterval(() => clock.now(), LONGEST_STEP / 2).unref()
-    const real = performance.now()
+    ticker ??= every(LONGEST_STEP / 2, () => clock.now())
+    const real = elapsed()
     if (real - last > LONGEST_STEP) skipped += real - last - LONGEST_STEP
     last = real
     return real - skipped
   },
-  precise: () => performance.now(),
+  precise: elapsed,
 }
 
 export const scheduler: Scheduler = {
-  after(delay, action, keepsAlive = false) {
-    let immediate: NodeJS.Immediate | undefined
+  after(delay, action, keepsAlive) {
     // Timers run before I/O is read. Acting after it gives waiting frames the first word.
-    const timer = setTimeout(() => (immediate = setImmediate(action)), delay)
-    if (!keepsAlive) timer.unref()
-    return () => {
-      clearTimeout(timer)
-      clearImmediate(immediate)
-    }
+    let cancel = after(delay, () => (cancel = nextTurn(action)), keepsAlive)
+    return () => cancel()
   },
-  nextTurn(action) {
-    const immediate = setImmediate(action)
-    return () => clearImmediate(immediate)
-  },
+  nextTurn,
   // The core asks from a microtask, and such a tick comes after all the other microtasks.
-  endOfTurn: (action) => process.nextTick(action),
+  endOfTurn,
 }
 
 /** The time that this thread gives to handshakes that others begin, over all its sockets. */

@@ -1,5 +1,6 @@
 // The socket options that concern connections. An endpoint takes them as they are when it is made.
 
+import { isUint8Array } from "node:util/types"
 import * as zmq from "zeromq"
 import { errnoError } from "../errors"
 
@@ -81,7 +82,7 @@ export class CarrierOptions {
     const readable = isReadable(name)
     Reflect.set(askJudge(), name, value)
     const read: unknown = readable ? Reflect.get(askJudge(), name) : undefined
-    this.given.set(name, { value: value instanceof Uint8Array ? Buffer.from(value) : value, read })
+    this.given.set(name, { value: isUint8Array(value) ? Buffer.from(value) : value, read })
     if (Object.hasOwn(DEFAULTS, name)) this.values = { ...this.values, [name]: read }
   }
 
@@ -103,7 +104,7 @@ export class CarrierOptions {
     socket.ipv6 = this.values.ipv6
     Reflect.set(socket, "tcpAcceptFilter", value)
     socket.tcpAcceptFilter = null
-    const filter = value instanceof Uint8Array ? Buffer.from(value).toString() : value
+    const filter = isUint8Array(value) ? Buffer.from(value).toString() : value
     const acceptFilters = typeof filter === "string" ? [...this.values.acceptFilters, filter] : []
     this.values = { ...this.values, acceptFilters }
   }

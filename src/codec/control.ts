@@ -1,6 +1,7 @@
 // Control items share the decrypted stream with messages. An acknowledgement, the only frequent
 // one, is a bare integer. Every other is a flat map whose "type" names it.
 
+import { isUint8Array } from "node:util/types"
 import { type CodedError, codedError, quote } from "../errors"
 import { MIN_FRAME_LIMIT } from "./frame"
 import { msgpack, readLength } from "./message"
@@ -149,7 +150,7 @@ const between =
 const bytes =
   (least: number, most: number): Check =>
   (value) =>
-    value instanceof Uint8Array && value.length >= least && value.length <= most
+    isUint8Array(value) && value.length >= least && value.length <= most
 const text: Check = (value) => typeof value === "string"
 const flag: Check = (value) => typeof value === "boolean"
 const code: Check = (value) => typeof value === "string" && /^[A-Z0-9_]{1,64}$/.test(value)
@@ -203,7 +204,7 @@ export function unpackControl(buffer: Buffer, start: number, end: number): Contr
     const field = given[name]
     if (!check(field)) throw protocolError(`${quote(given.type)} has no valid ${quote(name)}`)
     // A view would keep the whole frame alive for as long as the link.
-    if (field !== undefined) item[name] = field instanceof Uint8Array ? ownCopy(field) : field
+    if (field !== undefined) item[name] = isUint8Array(field) ? ownCopy(field) : field
   }
   return item as unknown as Control
 }

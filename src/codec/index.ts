@@ -3,7 +3,7 @@
 import { isUint8Array } from "node:util/types"
 import { protocolError } from "./control"
 import { Decoder, DEFAULT_LIMITS, type MessageLimits } from "./decoder"
-import { MessageRun, type PartLike, packMessage, toParts } from "./message"
+import { MessageRun, type PartLike, packedSize, packMessageInto, toParts } from "./message"
 
 export type { MessageLimits, PartLike }
 
@@ -16,7 +16,10 @@ export type { MessageLimits, PartLike }
 export function pack(message: PartLike | readonly PartLike[]): Buffer {
   const parts = toParts(message)
   if (parts.length === 0) throw new RangeError("a message needs at least one part, got none")
-  return packMessage(parts)
+  // What msgpackr gives would lead, by its `buffer`, to all else that it has packed for the sockets.
+  const packed = Buffer.allocUnsafe(packedSize(parts))
+  packMessageInto(parts, packed, 0)
+  return packed
 }
 
 /**

@@ -4,8 +4,8 @@
 // caller's buffer and reads them in place. That saves a copy of every part, and msgpackr's fixed
 // cost for each call.
 
-import { isAnyArrayBuffer } from "node:util/types"
-import { Packr } from "msgpackr"
+import { isAnyArrayBuffer, isUint8Array } from "node:util/types"
+import { msgpack } from "./packer"
 
 /** What may be sent as a part. Strings travel as UTF-8, numbers as text, `null` as no bytes. */
 export type PartLike = ArrayBufferView | ArrayBuffer | SharedArrayBuffer | string | number | null
@@ -25,11 +25,7 @@ const View = Reflect.get(Buffer, Symbol.species) as ViewConstructor
 
 export const EMPTY = Buffer.alloc(0)
 
-export const msgpack = new Packr({
-  useRecords: false,
-  variableMapSize: true,
-  int64AsType: "number",
-})
+export { msgpack }
 
 /** Views the parts as bytes. Only text is copied, and the result may be `message` itself. */
 export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8Array[] {
@@ -41,14 +37,14 @@ export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8
 }
 
 function areBytes(parts: readonly PartLike[]): parts is readonly Uint8Array[] {
-  for (let i = 0; i < parts.length; i++) if (!(parts[i] instanceof Uint8Array)) return false
+  for (let i = 0; i < parts.length; i++) if (!isUint8Array(parts[i])) return false
   return true
 }
 
 const isList: (value: unknown) => value is readonly unknown[] = Array.isArray
 
 function toPart(part: PartLike): Uint8Array {
-  if (part instanceof Uint8Array) return part
+  if (isUint8Array(part)) return part
   if (typeof part === "string") return part === "" ? EMPTY : Buffer.from(part)
   if (part === null) return EMPTY
   if (ArrayBuffer.isView(part)) return new Uint8Array(part.buffer, part.byteOffset, part.byteLength)
@@ -74,8 +70,13 @@ export function packedSize(parts: readonly Uint8Array[]): number {
 
 const KEPT_PACK_BUFFER = 1024 * 1024
 
+/** msgpackr would not know a `Uint8Array` of another realm for bytes. */
+function asBuffer(part: Uint8Array): Buffer {
+  return Buffer.isBuffer(part) ? part : new View(part.buffer, part.byteOffset, part.length)
+}
+
 export function packMessage(parts: readonly Uint8Array[]): Buffer {
-  const packed = msgpack.pack(parts)
+  const packed = msgpack.pack(parts.map(asBuffer))
   // msgpackr would keep a buffer of this size, and allocate its next ones as large.
   if (packed.length > KEPT_PACK_BUFFER) msgpack.useBuffer(Buffer.allocUnsafeSlow(8192))
   return packed

@@ -3,7 +3,7 @@
 
 import { constants } from "node:os"
 import type { Peer } from "../credentials/options"
-import { type CodedError, isCodedError } from "../errors"
+import { type CodedError, isCodedError, isError } from "../errors"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import type { Wire } from "../link/route"
@@ -96,7 +96,7 @@ export class Reports {
 
   /** Gives a timeout its likely cause. */
   explain(error: unknown): Error {
-    if (!isCodedError(error)) return error instanceof Error ? error : new Error(String(error))
+    if (!isCodedError(error)) return isError(error) ? error : new Error(String(error))
     if (error.code === "EAGAIN" && this.trouble) error.cause = this.trouble
     return error
   }

@@ -1,7 +1,9 @@
 import { generateKeyPairSync, randomBytes, X509Certificate, type KeyObject } from "node:crypto"
 import { isIP } from "node:net"
 import { domainToASCII } from "node:url"
+import { isDate } from "node:util/types"
 import { invalidOption, quote } from "../errors"
+import { wallTime } from "../real-time"
 import { readPair, withKeyDer, type Identity } from "./identity"
 import { isUri } from "./names"
 import { type AlternativeName, native } from "./native"
@@ -57,7 +59,7 @@ const keyOf = (table: object): OptionRule => [
 ]
 const date: OptionRule = [
   "a Date from 1970 to 9999",
-  (value) => value instanceof Date && value.getTime() >= 0 && value.getTime() <= LAST_TIME,
+  (value) => isDate(value) && value.getTime() >= 0 && value.getTime() <= LAST_TIME,
 ]
 const RULES: Record<keyof CertificateOptions, OptionRule> = {
   names: [
@@ -101,7 +103,7 @@ function validity(options: CertificateOptions): { notBefore: number; notAfter: n
   if (options.days !== undefined && options.notAfter) {
     throw invalidOption("days and notAfter are both set: keep one")
   }
-  const start = options.notBefore?.getTime() ?? Date.now()
+  const start = options.notBefore?.getTime() ?? wallTime()
   const days = options.days ?? (options.authority ? 3650 : 365)
   const end = options.notAfter?.getTime() ?? start + days * DAY
   const begin = options.notBefore ? start : Math.max(0, Math.min(start, end) - BACKDATING)

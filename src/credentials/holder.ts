@@ -4,7 +4,8 @@
 // Our certificate, the authorities and the revocation lists are replaced each by itself. A bad
 // file must hold up neither a revocation nor a renewal that comes in another.
 
-import { codedError, ignoredOption, isCodedError, warn, type Warning } from "../errors"
+import { codedError, ignoredOption, isCodedError, isError, warn, type Warning } from "../errors"
+import { nextTurn } from "../real-time"
 import {
   cautionsFor,
   lapseWarning,
@@ -106,7 +107,7 @@ export class CredentialsHolder {
     this.roles.add(role)
     this.warnOnce(cautionsFor(this.current, role, servername))
     // A socket that binds may go on to connect, and then has a use for a client's options.
-    if (role === "server") setImmediate(() => this.warnIfOnlyServer())
+    if (role === "server") nextTurn(() => this.warnIfOnlyServer())
     return role
   }
 
@@ -195,7 +196,7 @@ export class CredentialsHolder {
 
     if (changed) this.reloadErrors.clear()
     for (const error of errors) {
-      const reason = error instanceof Error ? error.message : String(error)
+      const reason = isError(error) ? error.message : String(error)
       if (this.reloadErrors.has(reason)) continue
       this.reloadErrors.add(reason)
       warn(reloadFailed(`a TLS file changed, but what it held before stays in use: ${reason}`))

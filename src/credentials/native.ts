@@ -1,4 +1,5 @@
 import { addon } from "../addon"
+import { isError } from "../errors"
 
 declare const opaque: unique symbol
 
@@ -95,7 +96,7 @@ export const native = addon as CredentialsAddon
 
 /** Which step of a native call OpenSSL refused, and its words for why. */
 export function refusedStep(error: unknown): { step: string; reason: string } {
-  if (error instanceof Error && "step" in error) {
+  if (isError(error) && "step" in error) {
     return { step: String(error.step), reason: error.message }
   }
   throw error

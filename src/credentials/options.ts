@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto"
+import { isUint8Array } from "node:util/types"
 import { invalidOption } from "../errors"
 import { checkOptions, isRecord, type OptionRule } from "./rules"
 
@@ -78,7 +79,7 @@ export type FileOption = (typeof FILE_OPTIONS)[number]
 const MAX_CHUNK_SIZE = 2 ** 30
 
 const isContents = (value: unknown): boolean =>
-  typeof value === "string" || value instanceof Uint8Array
+  typeof value === "string" || isUint8Array(value)
 const contents: OptionRule = ["a string or a Buffer", isContents]
 const contentsList: OptionRule = [
   "a string, a Buffer or an array of them",

@@ -1,3 +1,4 @@
+import { isPromise, isUint8Array } from "node:util/types"
 import { invalidOption } from "../errors"
 import type { PskLookup, TlsOptions } from "./options"
 import { checkOptions } from "./rules"
@@ -14,9 +15,9 @@ export interface Psk {
 }
 
 function copyKey(key: unknown, label: string): Buffer {
-  if (typeof key !== "string" && !(key instanceof Uint8Array)) {
+  if (typeof key !== "string" && !isUint8Array(key)) {
     throw invalidOption(
-      `${label} must be a Buffer or a string${key instanceof Promise ? ", not a promise" : ""}`,
+      `${label} must be a Buffer or a string${isPromise(key) ? ", not a promise" : ""}`,
     )
   }
   const size = Buffer.byteLength(key)

@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
+import { isUint8Array } from "node:util/types"
 import { codedError, invalidOption, isCodedError, quote, type CodedError } from "../errors"
 import type { Contents, FileOption, TlsOptions } from "./options"
 
@@ -63,7 +64,7 @@ function readBytes(options: TlsOptions, name: FileOption): Source[] {
   if (path !== undefined) return [readFile(name, path)]
   const given = options[name]
   if (given === undefined) return []
-  if (typeof given === "string" || given instanceof Uint8Array) {
+  if (typeof given === "string" || isUint8Array(given)) {
     return [sourceOf(`tls.${name}`, given, `tls.${name}File`)]
   }
   if (given.length === 0) throw badCredentials({ label: `tls.${name}` }, "is an empty array")

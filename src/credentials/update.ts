@@ -45,7 +45,7 @@ function detach(options: TlsOptions): TlsOptions {
     const path = options[`${name}File`]
     if (path !== undefined) options[`${name}File`] = resolve(path)
   }
-  if (pins) options.pins = structuredClone(pins)
+  if (pins) options.pins = typeof pins === "string" ? pins : [...pins]
   if (typeof psk === "object") {
     const key = typeof psk.key === "string" ? psk.key : Uint8Array.from(psk.key)
     options.psk = { identity: psk.identity, key }

@@ -2,6 +2,7 @@
 
 import type { X509Certificate } from "node:crypto"
 import { quote } from "../errors"
+import { wallTime } from "../real-time"
 
 /** A certificate of ours that is outside its dates now. */
 export interface Lapse {
@@ -14,7 +15,7 @@ export interface Lapse {
 }
 
 export function isCurrent({ validFrom, validTo }: X509Certificate): boolean {
-  const now = Date.now()
+  const now = wallTime()
   return !(now < Date.parse(validFrom) || now > Date.parse(validTo))
 }
 
@@ -24,7 +25,7 @@ export function lapseIn(chain: readonly X509Certificate[]): Lapse | undefined {
     // Peers use their own copy of a root, and need not use what is not on the path.
     if (depth > 0 && (!chain[depth - 1].checkIssued(link) || link.checkIssued(link))) break
     if (isCurrent(link)) continue
-    const early = Date.now() < Date.parse(link.validFrom)
+    const early = wallTime() < Date.parse(link.validFrom)
     const what = `${depth === 0 ? "certificate" : "intermediate"} ${quote(link.subject ?? "")}`
     const when = early ? `is not valid until ${link.validFrom}` : `expired on ${link.validTo}`
     return { own: depth === 0, early, text: `the ${what} ${when}` }

@@ -2,6 +2,7 @@
 // anew each time, so it sees a swap anywhere along the path, also on network and container mounts.
 
 import { statSync } from "node:fs"
+import { every } from "../real-time"
 
 const POLL_INTERVAL = 250
 /** Files that keep changing are read all the same after this many polls. */
@@ -21,7 +22,7 @@ export interface WatchListener {
 type Poll = (stampOf: (path: string) => string) => void
 
 const polls = new Set<Poll>()
-let timer: NodeJS.Timeout | undefined
+let stopPolling: (() => void) | undefined
 
 function readStamp(path: string): string {
   try {
@@ -65,13 +66,13 @@ export function watchFiles(paths: readonly string[], listener: WatchListener): {
   }
 
   polls.add(poll)
-  timer ??= setInterval(pollAll, POLL_INTERVAL).unref()
+  stopPolling ??= every(POLL_INTERVAL, pollAll)
   return {
     close() {
       polls.delete(poll)
       if (polls.size > 0) return
-      clearInterval(timer)
-      timer = undefined
+      stopPolling?.()
+      stopPolling = undefined
     },
   }
 }

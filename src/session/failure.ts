@@ -5,7 +5,7 @@ import { LEAST_SECURITY_LEVEL } from "../credentials/ciphers"
 import type { Credentials } from "../credentials/credentials"
 import type { Fault } from "../credentials/native"
 import type { Role } from "../credentials/options"
-import { codedError, quote, type CodedError } from "../errors"
+import { codedError, type CodedError, isError, quote } from "../errors"
 import { describeFaults, type Judge, peerOf } from "./chain-faults"
 import type { Failure } from "./native"
 import { ALERTS, type Explanation, type Kind, NO_AGREEMENT, REASONS, SYNONYMS } from "./reasons"
@@ -67,7 +67,7 @@ export function pskRefusal({ identity, outcome, cause }: PskAttempt): SessionErr
   const problem = {
     found: "has another key here: give both sides the same tls.psk",
     unknown: "is not known: add it to tls.psk, or correct it on the peer",
-    threw: `made tls.psk fail: ${cause instanceof Error ? quote(cause.message) : "see the cause"}`,
+    threw: `made tls.psk fail: ${isError(cause) ? quote(cause.message) : "see the cause"}`,
   }[outcome]
   const message = `PSK identity ${quote(identity)} ${problem}`
   return sessionError("auth", "ERR_ZMTLS_PSK_REFUSED", message, cause)

@@ -1,5 +1,6 @@
 // `zeromq-tls/session`: the TLS engine alone, for transports other than ZeroMQ.
 
+import { isPromise, isUint8Array } from "node:util/types"
 import { cautionsFor, lapseWarning } from "../credentials/cautions"
 import { Credentials } from "../credentials/credentials"
 import type { Peer, Role, TlsOptions } from "../credentials/options"
@@ -61,7 +62,7 @@ const CONNECT_RULES: Record<keyof ConnectOptions, OptionRule> = {
 const ciphertextBound = (size: number): number => size + 64 * (Math.ceil(size / 16384) + 1)
 
 function assertBytes(value: unknown, name: string): asserts value is Uint8Array {
-  if (value instanceof Uint8Array) return
+  if (isUint8Array(value)) return
   throw codedError("ERR_INVALID_ARG_TYPE", `${name} must be a Buffer, not ${typeof value}`)
 }
 
@@ -71,7 +72,7 @@ function judge(authorize: TlsOptions["authorize"], peer: Peer): SessionError | u
   try {
     const answer = authorize ? authorize(peer) : true
     if (answer === true) return undefined
-    if (!(answer instanceof Promise)) return refusal("refused the peer")
+    if (!isPromise(answer)) return refusal("refused the peer")
     answer.catch(() => {})
     return refusal("returned a promise, for which a session cannot wait: await a check of its peer")
   } catch (cause) {

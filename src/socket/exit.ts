@@ -1,5 +1,7 @@
 // Idle sockets let the process end. These hooks see to what they still owe their peers by then.
 
+import { nextTurn } from "../real-time"
+
 interface Open {
   /** The event loop is empty. The socket may keep it alive to deliver what was sent. */
   handleIdle(): void
@@ -32,7 +34,7 @@ export function watchExit(socket: Open): void {
 
 /** Takes effect a turn later, since the socket's last reports are still on their way. */
 export function unwatchExit(socket: Open): void {
-  setImmediate(() => {
+  nextTurn(() => {
     sockets.delete(socket)
     if (sockets.size === 0) process.off("beforeExit", handleIdle).off("exit", handleExit)
   })

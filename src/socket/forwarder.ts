@@ -1,6 +1,5 @@
 // One direction of a `Proxy`: takes messages from one socket and gives them to the other.
 
-import { setTimeout as sleep } from "node:timers/promises"
 import type * as zmq from "zeromq"
 import { clock } from "../carrier/clock"
 import { describeLoss } from "../core/reports"
@@ -8,6 +7,7 @@ import type { SocketCore } from "../core/socket-core"
 import { type CodedError, isCodedError } from "../errors"
 import { PublisherPattern } from "../patterns/publisher"
 import { readSubscription } from "../patterns/subscription"
+import { after } from "../real-time"
 import { emitWarning } from "./reporter"
 import { Socket } from "./socket"
 import { wiringOf } from "./wiring"
@@ -115,7 +115,7 @@ export class Forwarder {
       } catch (error) {
         if (!isCodedError(error) || error.code !== "EAGAIN") throw error
       }
-      await sleep(delay)
+      await new Promise<void>((resolve) => after(delay, resolve, true))
     }
   }
 }

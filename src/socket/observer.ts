@@ -5,6 +5,7 @@ import type { NetworkCarrier } from "../carrier/carrier"
 import type { ConnectionEvent } from "../carrier/endpoint"
 import { Hold } from "../carrier/network"
 import type { CoreEvent } from "../core/environment"
+import { soon } from "../core/timing"
 import { errnoError } from "../errors"
 import { Queue } from "../link/queue"
 import { isClosed, notNow } from "../patterns/errors"
@@ -86,7 +87,7 @@ export class Observer implements EventSubscriber {
   on<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber {
     this.#emitter ??= new EventEmitter()
     this.#emitter.on(type, listener)
-    queueMicrotask(() => this.#deliver())
+    soon(() => this.#deliver())
     return this
   }
 
@@ -111,7 +112,7 @@ export class Observer implements EventSubscriber {
   push(event: Event): boolean {
     const room = this.#emitter !== undefined || this.#unread.length < MAX_UNREAD
     if (room || event.type === "end") this.#unread.push(event)
-    queueMicrotask(() => this.#deliver())
+    soon(() => this.#deliver())
     return this.#emitter ? this.listensTo(event.type) : this.#everRead && room
   }
 

@@ -1,5 +1,6 @@
 // Every zeromq socket option. Each is implemented here, passed to the carrier, or refused.
 
+import { isUint8Array } from "node:util/types"
 import type * as zmq from "zeromq"
 import { MAX_ROUTING_ID_SIZE } from "../codec/control"
 import { errnoError } from "../errors"
@@ -36,7 +37,7 @@ function toNumber(value: unknown): number {
 function toBytes(value: unknown): Buffer {
   if (value === null) return Buffer.alloc(0)
   if (typeof value === "string") return Buffer.from(value)
-  if (value instanceof Uint8Array) return Buffer.from(value)
+  if (isUint8Array(value)) return Buffer.from(value)
   throw new TypeError("Option value must be a string or buffer")
 }
 

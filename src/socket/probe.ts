@@ -1,11 +1,13 @@
 // Asks a server who it is, without becoming its peer.
 
+import type { Cancel } from "../core/environment"
 import type { Peer, TlsOptions } from "../credentials/options"
 import { codedError } from "../errors"
 import type { PeerLink } from "../link/link"
 import { makeSettings } from "../link/settings"
 import { PROBE } from "../link/socket-types"
 import { PullPattern } from "../patterns/dealer"
+import { after } from "../real-time"
 import { Wiring } from "./wiring"
 
 export interface Probed {
@@ -23,7 +25,7 @@ export async function probe(
       joined: (link: PeerLink) => (socketType = link.hello?.socket ?? ""),
     }),
   )
-  let timer: NodeJS.Timeout | undefined
+  let cancel: Cancel | undefined
   try {
     credentials.set(tls)
     core.connect(endpoint)
@@ -39,12 +41,12 @@ export async function probe(
               ),
         )
       }
-      timer = setTimeout(expire, timeout)
+      cancel = after(timeout, expire, true)
     })
     const peer = await Promise.race([core.ready(), late])
     return { peer, socketType }
   } finally {
-    clearTimeout(timer)
+    cancel?.()
     core.close()
   }
 }

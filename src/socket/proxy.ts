@@ -2,8 +2,10 @@
 
 import * as zmq from "zeromq"
 import { clock } from "../carrier/clock"
+import type { Cancel } from "../core/environment"
 import { codedError, errnoError } from "../errors"
 import { isClosed } from "../patterns/errors"
+import { after } from "../real-time"
 import { type AnySocket, coreOf, Forwarder } from "./forwarder"
 import { Socket } from "./socket"
 
@@ -27,7 +29,7 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
   #state: "idle" | "running" | "draining" = "idle"
   #forwarders: Forwarder[] = []
   #outcome?: { resolve(): void; reject(error: unknown): void }
-  #timer?: NodeJS.Timeout
+  #cancelLook?: Cancel
   #paused?: { promise: Promise<void>; resume(): void }
 
   constructor(frontEnd: F, backEnd: B) {
@@ -103,7 +105,7 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
       if ((drained && !backlogs.some(Boolean)) || now - last.at >= PATIENCE) {
         this.#end(`the other side took nothing for ${PATIENCE} ms`)
       } else {
-        this.#timer = setTimeout(look, LOOK_INTERVAL)
+        this.#cancelLook = after(LOOK_INTERVAL, look, true)
       }
     }
     look()
@@ -122,7 +124,7 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
   #end(why: string, error?: unknown): void {
     if (this.#state === "idle") return
     this.#state = "idle"
-    clearTimeout(this.#timer)
+    this.#cancelLook?.()
     const reason = codedError("ERR_ZMTLS_CLOSED", `a Proxy ended before passing them on: ${why}`)
     for (const forwarder of this.#forwarders) forwarder.end(reason)
     this.#release()

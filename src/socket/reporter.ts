@@ -5,6 +5,7 @@ import { writeSync } from "node:fs"
 import type { ConnectionEvent, EventOutlet } from "../carrier/endpoint"
 import type { CoreEvent, Reporter } from "../core/environment"
 import type { Warning } from "../errors"
+import { endOfTurn } from "../real-time"
 
 const WARNING_TYPE = "ZeromqTlsWarning"
 const STDERR = 2
@@ -49,7 +50,7 @@ export class ProcessReporter implements Reporter, EventOutlet {
     this.unprinted.add(warning)
     if (this.exiting) return
     emitWarning(warning)
-    process.nextTick(() => this.unprinted.delete(warning))
+    endOfTurn(() => this.unprinted.delete(warning))
   }
 
   handleExit(): void {

@@ -23,9 +23,10 @@ const stranger = { ...createCertificate({ issuer: other }), ca }
 const datesOf = ({ cert }) => new X509Certificate(cert)
 
 function moveClock(t, hours) {
-  const { now } = Date
-  Date.now = () => inHours(hours).getTime()
-  t.teardown(() => (Date.now = now))
+  const time = require("../../dist/real-time.js")
+  const { wallTime } = time
+  time.wallTime = () => inHours(hours).getTime()
+  t.teardown(() => (time.wallTime = wallTime))
 }
 
 /** Each starts a server with `first`, and gives it a `renew`. */

@@ -9,12 +9,11 @@ const OK = "accepted"
 const intervals = new Set()
 const warnings = []
 
-globalThis.setInterval = (run) => {
-  const interval = { run, unref: () => interval }
+require("../../dist/real-time.js").every = (_, run) => {
+  const interval = { run }
   intervals.add(interval)
-  return interval
+  return () => intervals.delete(interval)
 }
-globalThis.clearInterval = (interval) => intervals.delete(interval)
 process.emitWarning = (message, { code }) => warnings.push({ code, message })
 
 /** By default as often as it takes to see a change, and that it has come to rest. */

@@ -11,7 +11,7 @@ function bareInstall(t) {
   const root = emptyFolder(t)
   const [built, prebuilt] = [BUILT, PREBUILT].map((file) => file.replace(checkout, root))
   for (const file of [built, prebuilt]) fs.mkdirSync(path.dirname(file), { recursive: true })
-  for (const file of ["dist/addon.js", "dist/errors.js"]) {
+  for (const file of ["dist/addon.js", "dist/bundled.js", "dist/errors.js"]) {
     fs.cpSync(path.join(checkout, file), path.join(root, file))
   }
   const program = `

@@ -7,6 +7,7 @@ import { lookup, V4MAPPED } from "node:dns"
 import { isIP } from "node:net"
 import type { Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
+import { soon } from "../../core/timing"
 import { clock, scheduler } from "../clock"
 import type { DialledEndpoint } from "../endpoint"
 import { endedEarly, greetedLate } from "../failures"
@@ -50,7 +51,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     const connecting = this.cancel !== undefined && clock.now() - this.triedAt >= ABSENT_AFTER
     const heard = this.isUp || (this.greeting?.length ?? 0) > 0
     const finding = !heard && (this.unanswered || connecting) ? "absent" : "unclear"
-    queueMicrotask(() => report(finding))
+    soon(() => report(finding))
   }
 
   redial(): void {

@@ -6,7 +6,9 @@
 
 import { isMainThread } from "node:worker_threads"
 import { MAX_FRAME_SIZE } from "../../codec/frame"
+import { soon } from "../../core/timing"
 import { isCodedError } from "../../errors"
+import { nextTurn } from "../../real-time"
 import { GOODBYE_LINGER, type Surroundings } from "../endpoint"
 import { MAX_HOP_SIZE, MAX_HOPS, NO_ENVELOPE } from "../envelope"
 import { closeSocket, network, Ready, systemError, watch } from "../network"
@@ -77,7 +79,7 @@ export class FrameSocket {
       throw error
     }
     watch(this.watched, Ready.read, { handleReady: this.poke })
-    queueMicrotask(this.poke)
+    soon(this.poke)
   }
 
   /** inproc has no events. */
@@ -125,7 +127,7 @@ export class FrameSocket {
     } catch (error) {
       if (!isCodedError(error) || error.code !== "ENOENT") throw error
     }
-    queueMicrotask(this.poke)
+    soon(this.poke)
   }
 
   close(): Promise<void> | undefined {
@@ -165,7 +167,7 @@ export class FrameSocket {
         await Promise.resolve()
         if (count % FRAMES_PER_TURN !== 0) continue
         this.reportBroken(++this.turn - PATIENCE)
-        await new Promise(setImmediate)
+        await new Promise<void>(nextTurn)
       }
     } finally {
       this.pumping = false

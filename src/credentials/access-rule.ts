@@ -4,6 +4,7 @@
 // as latin1. `access-list.ts` lists the terms that a peer meets in the same form.
 
 import { isIP } from "node:net"
+import { isUint8Array } from "node:util/types"
 import { invalidOption, quote } from "../errors"
 import type { Granted } from "./grants"
 import { normalizeHost } from "./names"
@@ -27,7 +28,7 @@ const URI = /^[a-z][a-z\d+.-]*:[!-~]+$/i
 const isWhole = (value: unknown): value is string =>
   typeof value === "string" && !/\p{Surrogate}/u.test(value)
 const isBytes = (value: unknown): value is string | Uint8Array =>
-  isWhole(value) || value instanceof Uint8Array
+  isWhole(value) || isUint8Array(value)
 const latin1 = (value: string | Uint8Array): string => Buffer.from(value).toString("latin1")
 
 const text: OptionCheck = ["a string that is not empty", (value) => isWhole(value) && value !== ""]

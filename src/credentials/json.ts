@@ -1,6 +1,7 @@
 // Reads a JSON file as editors and shells save it. An error gives a line and never the text there,
 // since a wrong path may lead to a key.
 
+import { TextDecoder } from "node:util"
 import { invalidOption, quote } from "../errors"
 import type { Source } from "./source"
 
@@ -42,8 +43,8 @@ function* tokensIn(text: string): Generator<[token: string, index: number]> {
     TOKEN.lastIndex = at
     const [found = ""] = TOKEN.exec(text) ?? []
     const token = found === '"' ? text.slice(at, endOfString(text, at)) : found
-    if (token === "") return yield [token, at]
-    if (token.trim() !== "") yield [token, at]
+    if (token === "" || token.trim() !== "") yield [token, at]
+    if (token === "") return
     at += token.length
   }
 }

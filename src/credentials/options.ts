@@ -1,4 +1,5 @@
 import type { X509Certificate } from "node:crypto"
+import { isUint8Array } from "node:util/types"
 import { invalidOption } from "../errors"
 import { checkOptions, isRecord, type OptionCheck } from "./option-table"
 
@@ -113,8 +114,7 @@ export type PathOption = (typeof PATH_OPTIONS)[number]
 
 const MAX_CHUNK_SIZE = 2 ** 30
 
-const isContents = (value: unknown): boolean =>
-  typeof value === "string" || value instanceof Uint8Array
+const isContents = (value: unknown): boolean => typeof value === "string" || isUint8Array(value)
 const contents: OptionCheck = ["a string or a Buffer", isContents]
 const contentsList: OptionCheck = [
   "a string, a Buffer or an array of them",

@@ -4,7 +4,13 @@ import { randomBytes, randomFillSync } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { checkAllowed, mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
+import {
+  checkAllowed,
+  mayResume,
+  Session,
+  type Ticket,
+  type VerifiedPeer,
+} from "../session/session"
 import type { Ending } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"

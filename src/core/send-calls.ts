@@ -44,7 +44,7 @@ export class SendCalls {
 
   /** `onSent` is called after messages, which may have made it a receive's turn. */
   constructor(
-    private readonly pattern: Pick<Pattern, "writable" | "send">,
+    private readonly pattern: Pick<Pattern, "writable" | "deferred" | "send">,
     private readonly context: SendContext,
     private readonly onSent: () => void,
   ) {
@@ -165,6 +165,7 @@ export class SendCalls {
     const send: Blocked = { parts: [...parts], to, promise, settle }
     send.cancel = afterTimeout(scheduler, sendTimeout, () => this.expire(send))
     this.blocked.push(send)
+    if (to === undefined) this.pattern.deferred?.(send.parts)
     keepAlive.hold()
     return promise
   }

@@ -35,7 +35,7 @@ export interface Port {
   /** Counts a message that the pattern drops. */
   dropped(): void
   /** Whether the peer that asks for `link` may have what was meant for `earlier`. */
-  isSamePeer(earlier: Acquaintance, link: PeerLink, candidate: Candidate): boolean
+  isSamePeer(earlier: Acquaintance, link: PeerLink, candidate: Pick<Candidate, "peer">): boolean
 }
 
 /** Finds a link for a message that any peer may have. */
@@ -86,6 +86,8 @@ export interface Pattern {
 
   /** Whether `send` would be done with this message at once, or with some message. */
   writable(parts?: Parts, to?: PeerLink): boolean
+  /** `send` will be given these very parts later, since it cannot be done with them now. */
+  deferred?(parts: Parts): void
   /** Throws if it cannot be done now. Only a Router is given `to`. */
   send(parts: Parts, to?: PeerLink): void
   readable(): boolean

@@ -19,6 +19,8 @@ export class RouterPattern implements Pattern {
   private readonly aliased = new WeakMap<PeerLink, Acquaintance>()
   /** Links that were sent to as a peer, and not as an id that a successor would have too. */
   private readonly addressed = new WeakSet<PeerLink>()
+  /** For the sends that wait: whom their routing id meant when they were made. */
+  private readonly meantFor = new WeakMap<Parts, Acquaintance>()
 
   constructor(private readonly port: Port) {
     this.queue = new FairQueue(port)
@@ -98,6 +100,14 @@ export class RouterPattern implements Pattern {
     return false
   }
 
+  /** The wait can outlast the reservation of the id. */
+  deferred(parts: Parts): void {
+    const claim = parts.length > 0 ? this.ids.get(parts[0]) : undefined
+    if (claim === undefined || this.port.behaviour.handover || !this.ids.isReserved(claim)) return
+    const owner = claim.link?.verified ? claim.link : claim.owner
+    if (owner) this.meantFor.set(parts, owner)
+  }
+
   send(parts: Parts, to?: PeerLink): void {
     const { port } = this
     const { mandatory } = port.behaviour
@@ -110,7 +120,7 @@ export class RouterPattern implements Pattern {
     const body = to ? parts : parts.slice(1)
     if (mandatory) {
       const size = contentSize(body)
-      if (!to && link.state === "away") throw hostUnreachable()
+      if (!to && (link.state === "away" || this.isUsurper(link, parts))) throw hostUnreachable()
       if (!port.hasRoom(link)) throw notNow()
       if (!link.accepts(size, body.length)) throw link.refusalOf(size, body.length)
     }
@@ -137,6 +147,12 @@ export class RouterPattern implements Pattern {
 
   private isOpen(link: PeerLink): boolean {
     return this.ids.of(link)?.link === link && !link.peerIsClosing
+  }
+
+  private isUsurper(link: PeerLink, parts: Parts): boolean {
+    const owner = this.meantFor.get(parts)
+    if (owner === undefined || owner === link || link.verified === undefined) return false
+    return !this.port.isSamePeer(owner, link, { peer: link.verified })
   }
 
   /** Frees the id for the candidate, or says what stands in the way. */

@@ -11,12 +11,14 @@ function isDenied({ identities }, name, from, to) {
 
 function* provedNames(socket) {
   for (const { remote, handshakes } of socket.relations) {
-    for (const { name, at } of handshakes) {
+    for (const { name, id, at } of handshakes) {
       const hasIt = remote.identities.some(({ tls }) => tls.name === name)
       if (!hasIt && !(name === ANONYMOUS && socket.tls.trust === "open")) {
         yield `took ${remote.label} for ${name}`
       }
       if (isDenied(socket, name, at, at)) yield `let ${name} in, whom it denies`
+      if (id && isDenied(socket, String(id), at, at))
+        yield `let a peer in as ${id}, which it denies`
     }
   }
 }

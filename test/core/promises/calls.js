@@ -88,7 +88,7 @@ function* flushTellsTheTruth(socket) {
     for (const { message, at: lostAt } of socket.losses) {
       if (lostAt < told || !(message?.at < at)) continue
       // An acknowledged request is asked again if its peer goes without answering.
-      if (socket.type === "REQ" && facts.redeliveries(message, lostAt) > 0) continue
+      if (socket.type === "REQ" && facts.redeliveries(message, NEVER) > 0) continue
       yield `${call} resolved, and ${title(message)} was lost`
     }
   }

@@ -1,4 +1,5 @@
 // Whole, once and in order: the rules on what a socket reads.
+const { ANONYMOUS } = require("../world/identities.js")
 const facts = require("./facts.js")
 
 const { broadcasts, hasDisconnected, redeliveries, redelivers, title } = facts
@@ -70,11 +71,30 @@ function* inOrder(socket) {
       continue
     }
     // What is delivered again comes after what was sent later.
-    const wasRefused = sender.relations.some(({ remote }) => !facts.fits(message, remote))
-    if (redeliveries(message, at) > 0 || (redelivers(sender) && wasRefused)) continue
+    // So does what one peer refused, and what waited at the endpoint of a peer that was gone.
+    const mayHaveMoved = ({ remote, until }) =>
+      !facts.fits(message, remote) || (until < at && sender.place.targets.includes(remote.place))
+    if (redeliveries(message, at) > 0) continue
+    if (redelivers(sender) && sender.relations.some(mayHaveMoved)) continue
     // An endpoint that was dropped and is connected again has two queues, as in ZeroMQ.
     if (hasDisconnected(sender, socket, before.message.settledAt)) continue
     yield `read ${title(message)} after ${title(before.message)}`
+  }
+}
+
+/** What a peer left unread comes before all that its identity sends after a restart. */
+function* inOrderAcrossRestarts(socket) {
+  const provesOnly = ({ handshakes }, name) => handshakes.every((one) => one.name === name)
+  const readFrom = new Set()
+  for (const { message, relation } of socket.reads) {
+    if (message === undefined) continue
+    const { name } = relation.handshakes[0]
+    const isSuccessor = (later) =>
+      later.at > relation.until && later.address === relation.address && provesOnly(later, name)
+    if (name !== ANONYMOUS && provesOnly(relation, name) && [...readFrom].some(isSuccessor)) {
+      yield `read ${title(message)} after a message that ${name} sent when it had come back`
+    }
+    readFrom.add(relation)
   }
 }
 
@@ -83,4 +103,4 @@ function* nothingNewAfterClose(socket) {
   if (late > 0) yield `took in ${late} messages after it was closed`
 }
 
-module.exports = { whole, lostAsSent, once, inOrder, nothingNewAfterClose }
+module.exports = { whole, lostAsSent, once, inOrder, inOrderAcrossRestarts, nothingNewAfterClose }

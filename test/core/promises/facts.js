@@ -47,6 +47,9 @@ const steadyRelations = (socket, from, to) =>
 /** Whether anything has happened by then that could make a peer late or absent. */
 const isDisturbed = ({ socket, remote }, by) =>
   socket.history.faultyFrom <= by ||
+  socket.history.sockets.some(
+    ({ place, vanished }) => vanished?.at <= by && [socket.place, remote.place].includes(place),
+  ) ||
   [socket, remote].some(({ identities }) => identities[1]?.at <= by)
 
 /** Whether so much may have waited for that peer when `message` was sent that it had no room. */

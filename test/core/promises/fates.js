@@ -145,6 +145,20 @@ function* lostForCause(socket) {
   }
 }
 
+/** A peer that answers no ping loses its turns while another answers. */
+function* notToTheSilent(socket) {
+  if (!facts.balances(socket)) return
+  const noticedAfter = 3 * socket.options.link.pingInterval
+  for (const { message, relation } of socket.losses) {
+    if (!(message?.time > relation?.remote.vanished?.time + noticedAfter)) continue
+    const { at, settledAt } = message
+    const answers = (one) => !facts.isDisturbed(one, settledAt) && fits(message, one.remote)
+    if (!facts.redelivers(socket) && steadyRelations(socket, at, settledAt).some(answers)) {
+      yield `gave ${title(message)} to a silent peer, though another answered`
+    }
+  }
+}
+
 function* goneForCause(socket) {
   for (const relation of socket.relations) {
     const { until, remote, reason } = relation
@@ -160,4 +174,4 @@ function* goneForCause(socket) {
   }
 }
 
-module.exports = { accountedFor, lostForCause, goneForCause }
+module.exports = { accountedFor, lostForCause, notToTheSilent, goneForCause }

@@ -8,6 +8,9 @@ const targetsOf = (socket) => socket.connects.filter(({ until }) => until === NE
 
 function admits(socket, other, asServer) {
   const { trust, denies } = socket.tls
+  const aliases = socket.connects.filter(({ target }) => target === other.place)
+  const ids = [other.options.routingId, ...aliases.map(({ alias }) => alias)]
+  if (denies && ids.includes(denies)) return false
   if (asServer && trust === "open") return denies !== ANONYMOUS
   return other.tls.name !== ANONYMOUS && other.tls.name !== denies
 }

@@ -72,7 +72,7 @@ class Application {
     const change = random.pick([
       { renewed: !tls.renewed },
       { name: random.pick(NAMES) },
-      { denies: random.pick([...NAMES, ANONYMOUS, "nobody"]) },
+      { denies: random.pick([...NAMES, ANONYMOUS, "nobody", "x"]) },
     ])
     void socket.setTls({ ...tls, ...change })
   }

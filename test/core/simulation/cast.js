@@ -46,6 +46,7 @@ const OPTIONS = {
   welcomeMessage: [0.2, ["welcome"], ["XPUB"]],
 }
 const LINK_OPTIONS = {
+  carrier: [0.4, ["libzmq"]],
   pingInterval: [1, [200, 500, 1000]],
   resumeTimeout: [1, [0, 300, 1500, 4000, 4000]],
   idleTimeout: [1, [2000, 5000]],
@@ -66,7 +67,12 @@ function draw(table, type, random) {
 /** The options of the next socket in a place. */
 function drawOptions({ type, role, serves, trust }, random) {
   const name = !serves && random() < 0.15 ? ANONYMOUS : random.pick(NAMES)
-  const tls = { name, trust, role, denies: random() < 0.15 ? "nobody" : undefined }
+  const tls = {
+    name,
+    trust,
+    role,
+    denies: random() < 0.2 ? random.pick(["nobody", "y"]) : undefined,
+  }
   return { ...draw(OPTIONS, type, random), link: draw(LINK_OPTIONS, type, random), tls }
 }
 

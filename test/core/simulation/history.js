@@ -25,6 +25,11 @@ class History {
     return ++this.clock
   }
 
+  /** The `origin` in a peer's hello tells which socket it really is. */
+  socketWith(origin) {
+    return this.sockets.find(({ core }) => core.settings.origin.equals(origin))
+  }
+
   noteFault(name) {
     this.faultyFrom = Math.min(this.faultyFrom, this.note("network:", name))
   }

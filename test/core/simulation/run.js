@@ -3,6 +3,7 @@
 const { Mischief } = require("../../support/mischief.js")
 const { always, eventually, finallyKept } = require("../promises/index.js")
 const { Hop } = require("../world/hop.js")
+const { NAMES } = require("../world/identities.js")
 const { Application } = require("./application.js")
 const { drawOptions, drawPlaces } = require("./cast.js")
 const { History } = require("./history.js")
@@ -26,6 +27,7 @@ const RARE = {
   close: [1, ({ socket }, run) => run.end(socket, () => socket.close())],
   exit: [0.3, ({ socket }, run) => run.end(socket, () => socket.exit())],
   die: [1, ({ socket }, run) => run.end(socket, () => run.kill(socket))],
+  usurp: [1, (application, run) => run.usurp(application)],
   drain: [0.3, ({ socket }, run) => run.drain(socket)],
   disconnect: [0.7, (application) => application.disconnect()],
   setTls: [0.7, (application) => application.changeCredentials()],
@@ -80,9 +82,18 @@ class Run {
     this.time.after(this.random.pick([0, ...OUTAGES]), () => this.#start(socket.place, again))
   }
 
+  /** A socket speaks and leaves, and at once another with its routing id but any name comes. */
+  usurp(application) {
+    const { socket } = application
+    const tls = { ...socket.tls, name: this.random.pick(NAMES) }
+    application.speak()
+    socket.close()
+    this.time.after(50, () => this.#start(socket.place, { ...socket.options, tls }))
+  }
+
   kill(socket) {
     const silently = this.random() < 0.4
-    if (silently) this.history.noteFault("a machine vanishes")
+    if (silently) socket.vanished = { at: this.history.clock, time: this.time.now }
     socket.die(silently)
   }
 

@@ -131,7 +131,8 @@ class Witness extends SimulatedSocket {
     const time = this.history.time.now
     const relation = peer && this.#relationOf(peer, event.address)
     const at = this.#note(type, relation?.remote.label, (reason ?? error)?.code)
-    if (type === "handshake") relation.handshakes.push({ name: nameOf(peer), at })
+    if (type === "handshake")
+      relation.handshakes.push({ name: nameOf(peer), id: peer.routingId, at })
     else if (type === "peer:gone") Object.assign(relation, { until: at, untilTime: time, reason })
     else if (type !== "lost") this.failures.push(error)
     for (const parts of event.messages ?? []) {
@@ -187,15 +188,13 @@ class Witness extends SimulatedSocket {
     return { message: this.history.messages[number], id, envelope, body }
   }
 
-  /** The `origin` in a peer's hello tells which socket it really is. */
   #relationOf(peer, address) {
     const link = linkOf(peer)
     let relation = this.relations.find((known) => known.link === link)
     if (relation) return relation
-    const { sockets, clock } = this.history
-    const remote = sockets.find(({ core }) => core.settings.origin.equals(link.hello.origin))
+    const remote = this.history.socketWith(link.hello.origin)
     relation = { link, socket: this, remote, address, id: peer.routingId, handshakes: [] }
-    this.relations.push(Object.assign(relation, { at: clock, until: NEVER }))
+    this.relations.push(Object.assign(relation, { at: this.history.clock, until: NEVER }))
     return relation
   }
 

@@ -25,7 +25,7 @@ function nameOf({ pin }) {
 
 const made = new Map()
 
-/** With `denies`, which may be nobody's name, it has an `authorize` that refuses that name. */
+/** With `denies` it has an `authorize` that refuses that name or routing id, which may be nobody's. */
 function credentialsOf({ name = "alice", renewed = false, trust = "authority", role, denies }) {
   const key = [name, renewed, trust, role, denies].join()
   if (!made.has(key)) {
@@ -36,7 +36,7 @@ function credentialsOf({ name = "alice", renewed = false, trust = "authority", r
       ecdhCurve: "X25519",
     }
     if (role) options.role = role
-    if (denies) options.authorize = (peer) => nameOf(peer) !== denies
+    if (denies) options.authorize = (peer) => ![nameOf(peer), `${peer.routingId}`].includes(denies)
     made.set(key, new Credentials(options))
   }
   return made.get(key)

@@ -8,8 +8,8 @@ const { ReplyPattern } = require("../../../dist/patterns/reply.js")
 const { RequestPattern } = require("../../../dist/patterns/request.js")
 const { RouterPattern } = require("../../../dist/patterns/router.js")
 const { SubscriberPattern } = require("../../../dist/patterns/subscriber.js")
+const { MemoryCarrier } = require("./carrier.js")
 const { credentialsOf } = require("./identities.js")
-const { MemoryCarrier } = require("./network.js")
 
 const PATTERNS = {
   PAIR: (port) => new dealer.PairPattern(port),
@@ -42,6 +42,7 @@ class SimulatedSocket {
       this.handleEvent(event)
       return true
     }
+    const direct = link?.carrier !== "libzmq"
     this.core = new SocketCore(makeSettings(type, link), PATTERNS[type], {
       clock,
       scheduler,
@@ -49,7 +50,7 @@ class SimulatedSocket {
       credentials: this.credentials,
       reporter: { isObserved: true, emit, warn() {} },
       openCarrier: (listener) =>
-        (this.carrier = new MemoryCarrier(network, listener, () => this.handleFinished())),
+        (this.carrier = new MemoryCarrier(network, listener, direct, () => this.handleFinished())),
     })
     const { behaviour, settings } = this.core
     for (const [name, value] of Object.entries(options)) {
@@ -99,4 +100,4 @@ class SimulatedSocket {
   }
 }
 
-module.exports = { SimulatedSocket }
+module.exports = { SimulatedSocket, TYPES: Object.keys(PATTERNS) }

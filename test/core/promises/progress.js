@@ -4,6 +4,10 @@ const { ANONYMOUS } = require("../world/identities.js")
 const facts = require("./facts.js")
 
 const present = (socket) => socket.relations.filter(({ until }) => until === NEVER)
+/** A server hears only a round trip later that a client which it took in has refused it. */
+const ROUND_TRIP = 50
+const isUnconfirmed = ({ socket, remote, time }) =>
+  socket.history.time.now - time < ROUND_TRIP && !present(remote).some((r) => r.remote === socket)
 const targetsOf = (socket) => socket.connects.filter(({ until }) => until === NEVER)
 
 function admits(socket, other, asServer) {
@@ -48,7 +52,7 @@ function* forgetsTheDead(socket) {
 function* nothingWaits(socket) {
   if (socket.finishedAt !== NEVER) return
   if (socket.open && socket.core.pattern.readable()) yield "has a message that receive never gave"
-  const peers = present(socket).filter(({ remote }) => remote.open)
+  const peers = present(socket).filter((one) => one.remote.open && !isUnconfirmed(one))
   // Messages wait without end at an endpoint where nobody takes them.
   const queuesAt = socket.connects.filter(({ until }) => until === NEVER || socket.linger < 0)
   const isServed = ({ target, until }) =>

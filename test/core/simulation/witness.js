@@ -194,7 +194,8 @@ class Witness extends SimulatedSocket {
     if (relation) return relation
     const remote = this.history.socketWith(link.hello.origin)
     relation = { link, socket: this, remote, address, id: peer.routingId, handshakes: [] }
-    this.relations.push(Object.assign(relation, { at: this.history.clock, until: NEVER }))
+    const { clock: at, time } = this.history
+    this.relations.push(Object.assign(relation, { at, time: time.now, until: NEVER }))
     return relation
   }
 

@@ -1,0 +1,64 @@
+// Rare orders of events, each of which once broke a promise.
+const t = require("tap")
+const { Stage } = require("./world/stage.js")
+
+const link = { redeliver: true, resumeTimeout: 100 }
+
+t.test("what waits at a dead endpoint is redelivered when a peer joins elsewhere", async (t) => {
+  const stage = new Stage()
+  const dead = stage.serve("PULL")
+  const push = await stage.dial("PUSH", dead, { link })
+  dead.die()
+  await stage.pass(500)
+  await push.send(["job"])
+  await stage.pass()
+  const living = stage.serve("PULL")
+  push.core.connect(living.address)
+  t.same(await stage.readAll(living), ["job"])
+})
+
+t.test("a request that was taken back from a closing peer is asked only once more", async (t) => {
+  const stage = new Stage()
+  const [closing, other] = [stage.serve("ROUTER"), stage.serve("ROUTER")]
+  const request = await stage.dial("REQ", closing, { link, routingId: "r", immediate: true })
+  await request.send(["question"])
+  closing.core.drain()
+  await stage.pass()
+  closing.core.close()
+  await stage.pass()
+  request.core.connect(other.address)
+  t.same(await stage.readAll(other), ["r,,question"])
+})
+
+t.test("with conflate, a redelivered message does not push out a newer one", async (t) => {
+  const stage = new Stage()
+  const [dying, slow] = [stage.serve("PULL"), stage.serve("PULL", { receiveHighWaterMark: 1 })]
+  const push = await stage.dial("PUSH", dying, { link, conflate: true })
+  for (const pipe of dying.carrier.pipes) pipe.silent = true
+  await push.send(["old"])
+  await stage.pass()
+  push.core.connect(slow.address)
+  for (const pipe of dying.carrier.pipes) pipe.cut()
+  dying.die()
+  for (const text of ["fills the window", "newest"]) {
+    await stage.pass(30)
+    await push.send([text])
+  }
+  await stage.pass(500)
+  t.same(await stage.readAll(slow), ["fills the window", "newest", "old"])
+})
+
+t.test("a Router's send that waits does not go to the id's next owner", async (t) => {
+  const stage = new Stage()
+  const router = stage.serve("ROUTER", { mandatory: true, link: { resumeTimeout: 100 } })
+  const join = (name) => stage.dial("DEALER", router, { routingId: "x", tls: { name } })
+  const alice = await join("alice")
+  await alice.send(["question"])
+  t.same(await stage.readAll(router), ["x,question"])
+  alice.core.close()
+  await stage.pass(10)
+  const outcome = router.send(["x", "for alice"]).catch(({ code }) => code)
+  await stage.pass(500)
+  t.same(await stage.readAll(await join("bob")), [])
+  t.equal(await outcome, "EHOSTUNREACH")
+})

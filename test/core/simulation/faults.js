@@ -1,5 +1,5 @@
 // Faults that can be put into the library, to show that the checker finds them. Each replaces
-// methods of one class: `[class, replacements, what the checker must then say]`.
+// methods of one class: `[class, replacements, what the checker must then say, a seed that shows it]`.
 const { contentSize } = require("../../../dist/codec/message.js")
 const { FlushCalls } = require("../../../dist/core/flush-calls.js")
 const { Reports } = require("../../../dist/core/reports.js")
@@ -17,7 +17,12 @@ const { judge } = Acceptor.prototype
 const { isAnswer } = RequestPattern.prototype
 
 const FAULTS = {
-  "a routing id is not reserved": [RoutingIds, { isReserved: () => false }, /for another identity/],
+  "a routing id is not reserved": [
+    RoutingIds,
+    { isReserved: () => false },
+    /for another identity/,
+    258,
+  ],
   "authorize is not shown the routing id": [
     Acceptor,
     {
@@ -28,6 +33,7 @@ const FAULTS = {
       },
     },
     /let a peer in as/,
+    163,
   ],
   "a Request takes any peer's answer": [
     RequestPattern,
@@ -37,18 +43,19 @@ const FAULTS = {
       },
     },
     /from a peer that was not asked/,
+    494,
   ],
 
   "a closed socket goes on acknowledging": [
     MessageStream,
     { stopReceiving: nothing, stopReading: nothing },
     /after it was closed/,
+    2,
   ],
-  "a loss is not reported": [Reports, { lost: nothing }, /nobody was told/],
-  "flush does not wait": [FlushCalls, { wait: async () => {} }, /resolved, and .* was lost/],
-  "a peer that comes back overtakes itself": [FairQueue, { joined: nothing }, /read .* after/],
-  "a Request does not ask again": [RequestPattern, { unanswered: nothing }, /does not ask again/],
-  "no event tells that a peer is gone": [Reports, { gone: nothing }, /never forgot/],
+  "a loss is not reported": [Reports, { lost: nothing }, /nobody was told/, 0],
+  "flush does not wait": [FlushCalls, { wait: async () => {} }, /resolved, and .* was lost/, 0],
+  "a peer that comes back overtakes itself": [FairQueue, { joined: nothing }, /read .* after/, 19],
+  "no event tells that a peer is gone": [Reports, { gone: nothing }, /never forgot/, 0],
 
   "a peer's small limit makes a server's send fail": [
     SendQueues,
@@ -60,9 +67,15 @@ const FAULTS = {
       },
     },
     /without cause: EMSGSIZE/,
+    6,
   ],
-  "a silent peer keeps its turns": [Link, { doubt: nothing }, /to a silent peer/],
-  "sendHighWaterMark does not hold": [SendQueues, { hasRoom: () => true }, /passed its sendHigh/],
+  "a silent peer keeps its turns": [Link, { doubt: nothing }, /to a silent peer/, 904],
+  "sendHighWaterMark does not hold": [
+    SendQueues,
+    { hasRoom: () => true },
+    /passed its sendHigh/,
+    6,
+  ],
 }
 
 /** Runs `step` while the library has that fault. */

@@ -7,6 +7,7 @@ import { SocketCore } from "../core/socket-core"
 import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
 import type { Pattern, Port } from "../patterns/pattern"
+import { wallTime } from "../real-time"
 import { unwatchExit, watchExit } from "./exit"
 import { ProcessReporter } from "./reporter"
 
@@ -33,6 +34,7 @@ export class Wiring {
       credentials: this.credentials,
       reporter: this.reporter,
       handshakeTime,
+      wallTime,
       random: Math.random,
       openCarrier: (listener) =>
         (this.carrier = new NetworkCarrier(listener, {

@@ -52,8 +52,19 @@ export interface Goodbye {
   resumable?: boolean
 }
 
+/** What the sender's rules have stopped since the link began. */
+export interface Denied {
+  type: "denied"
+  /** The receiver's messages that were acknowledged and dropped. */
+  messages?: number
+  /** The receiver's subscriptions that get nothing. */
+  subscriptions?: number
+  /** Messages that were queued for the receiver, and taken out again. */
+  withheld?: number
+}
+
 /** An acknowledgement is the number of messages received on the link. */
-export type Control = number | Hello | Credit | Goodbye | { type: "ping" }
+export type Control = number | Hello | Credit | Denied | Goodbye | { type: "ping" }
 
 export function protocolError(what: string): CodedError {
   return codedError("ERR_ZMTLS_PROTOCOL", `the peer broke zmtls/1: ${what}`)
@@ -180,6 +191,10 @@ const FIELDS = new Map<string, Record<string, Check>>([
   ],
   ["credit", { bytes: count, messages: optional(count), closing: optional(flag) }],
   ["ping", {}],
+  [
+    "denied",
+    { messages: optional(count), subscriptions: optional(count), withheld: optional(count) },
+  ],
   ["goodbye", { code: optional(code), message: optional(text), resumable: optional(flag) }],
 ])
 

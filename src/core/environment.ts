@@ -58,6 +58,16 @@ export type CoreEvent =
   | HandshakeFailure
   | { type: "lost"; address: string; messages: Buffer[][]; reason: CodedError; peer?: Peer }
   | { type: "peer:gone"; address: string; peer: Peer; reason: CodedError }
+  | {
+      type: "denied"
+      address: string
+      peer: Peer
+      error: CodedError
+      /** How many messages or subscriptions this event stands for. */
+      count: number
+      /** Our own rules stopped them, and not the peer's. */
+      local: boolean
+    }
 
 /** The way to the application, besides the results of its calls. It must not call back at once. */
 export interface Reporter {
@@ -75,6 +85,8 @@ export interface Environment {
   readonly reporter: Reporter
   /** The share of the time that strangers' handshakes may take. Without it they never wait. */
   readonly handshakeTime?: TimeShare
+  /** Milliseconds since 1970, by which certificates are judged. */
+  readonly wallTime: () => number
   /** From 0 to 1, for jitter. */
   random(): number
   openCarrier(listener: CarrierListener): Carrier

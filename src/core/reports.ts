@@ -4,6 +4,7 @@
 import { constants } from "node:os"
 import type { Peer } from "../credentials/options"
 import { type CodedError, isCodedError, isError } from "../errors"
+import type { Denial } from "../link/denials"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import type { Wire } from "../link/route"
@@ -76,6 +77,15 @@ export class Reports {
     const message = `${describeLoss(messages.length, reason)}. Listen for "lost" on socket.events`
     if (this.exiting || !link) this.reporter.warn({ code: reason.code, message })
     else this.warnOnce(reason.code, message, "lost")
+  }
+
+  denied(link: PeerLink, error: CodedError, { count, local }: Denial): void {
+    const { peer } = link
+    if (!local) this.trouble = error
+    const address = addressOf(link)
+    if (peer && this.reporter.emit({ type: "denied", address, peer, error, count, local })) return
+    const message = `${error.message}. Listen for "denied" on socket.events`
+    this.warnOnce(error.code, message, String(local))
   }
 
   /** Runs `step`, in which a loss that nobody listens for gives no warning if it was `askedFor`. */

@@ -13,6 +13,7 @@ import type { Credentials } from "../credentials/credentials"
 import type { Peer } from "../credentials/options"
 import { type CodedError, codedError } from "../errors"
 import { type Counts, zeroCounts } from "../link/counts"
+import type { Denial } from "../link/denials"
 import { Dispatcher } from "../link/dispatcher"
 import type { Failure } from "../link/failure"
 import type { Candidate, Host } from "../link/host"
@@ -22,8 +23,11 @@ import type { Settings } from "../link/settings"
 import { type Behaviour, initialBehaviour } from "../patterns/behaviour"
 import type { Pattern, Port } from "../patterns/pattern"
 import { Batcher } from "./batcher"
+import { DenialReports } from "./denial-reports"
 import { Endpoints } from "./endpoints"
+import { Enforcement } from "./enforcement"
 import type { Environment } from "./environment"
+import { ExpiryWatch } from "./expiry-watch"
 import { FlushCalls } from "./flush-calls"
 import { KeepAlive } from "./keep-alive"
 import { Linger, type Wait } from "./linger"
@@ -62,6 +66,9 @@ export class SocketCore implements Host {
   private readonly undelivered: Undelivered
   private readonly linger: Linger
   private readonly alarm: Alarm
+  private readonly enforcement: Enforcement
+  private readonly denials: DenialReports
+  private readonly expiries: ExpiryWatch
 
   constructor(
     readonly settings: Settings,
@@ -93,6 +100,9 @@ export class SocketCore implements Host {
     const awaitsRoom = (): boolean => hasOrphans() && links.size > 0
     this.linger = new Linger({ busy: () => queues.busy(), awaitsRoom }, scheduler, keepAlive)
     this.alarm = new Alarm(clock, scheduler, () => dispatcher.handleTime())
+    this.enforcement = new Enforcement(pattern)
+    this.denials = new DenialReports(reports, scheduler)
+    this.expiries = new ExpiryWatch(environment)
 
     const context = {
       behaviour,
@@ -192,7 +202,13 @@ export class SocketCore implements Host {
   /** The environment has new credentials. Resolves when the peers that fail by them are gone. */
   handleCredentials(): Promise<void> {
     this.endpoints.handleCredentials()
-    return this.dispatcher.handleCredentials()
+    const judged = this.dispatcher.handleCredentials()
+    const changed = [...this.links].filter((link) => {
+      this.expiries.watch(link)
+      return this.enforcement.handleGrants(link)
+    })
+    for (const link of changed) if (link.state !== "gone") this.linkChanged(link)
+    return judged
   }
 
   /** Acknowledges no later message, so that all that it did acknowledge can be passed on. */
@@ -271,6 +287,8 @@ export class SocketCore implements Host {
       this.pattern.joined(link)
     }
     this.reports.verified(link, first)
+    this.enforcement.handleSession(link)
+    this.expiries.watch(link)
     if (first) soon(() => this.undelivered.handleJoin())
     // With `authorize`, no frame is being handled that would end in this call.
     soon(() => this.linkChanged(link))
@@ -302,6 +320,8 @@ export class SocketCore implements Host {
     pattern.gone?.(link, successor)
     if (successor && !this.endpoints.isLeaving(successor)) pattern.add(successor)
     this.undelivered.handleGone(link, reason, successor)
+    this.expiries.forget(link)
+    this.denials.release(link)
     this.reports.gone(link, reason)
     this.linger.handleChange()
     this.wakeCalls()
@@ -309,6 +329,14 @@ export class SocketCore implements Host {
 
   readonly refused = (link: PeerLink, packed: Buffer, reason: CodedError): void =>
     this.undelivered.handleRefused(link, packed, reason)
+
+  denied(link: PeerLink, denial: Denial): void {
+    if (denial.local) {
+      this.counts.denied += denial.count
+      this.linkDue(link)
+    }
+    this.denials.add(link, denial)
+  }
 
   failed(error: Failure, wire?: Wire): void {
     this.counts.failures++

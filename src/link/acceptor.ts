@@ -11,7 +11,7 @@ import { FairSet } from "./fair-set"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, describePeer } from "./peer"
+import { authorize, checkClaim, describePeer } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 import { PROBE } from "./socket-types"
@@ -115,6 +115,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
       const detail = isOther ? "the link was made under another identity" : undefined
       return session.end({ say: true, final: true, unknownLink: true, detail })
     }
+    const unfit = checkClaim(this.host.credentials, peer, link ? link.claim : hello.routingId)
+    if (unfit) return session.end({ error: unfit, say: true })
     if (link) {
       // A hop can hold a hello back and release it after a later one.
       if ((hello.attempt ?? 0) <= (link.hello?.attempt ?? 0)) return session.end({})

@@ -13,6 +13,8 @@ export interface Counts {
   /** Messages that the pattern dropped, and messages reported as `lost`. */
   drops: number
   lost: number
+  /** Messages and subscriptions that our own rules stopped. */
+  denied: number
 }
 
 export function zeroCounts(): Counts {
@@ -27,5 +29,6 @@ export function zeroCounts(): Counts {
     resends: 0,
     drops: 0,
     lost: 0,
+    denied: 0,
   }
 }

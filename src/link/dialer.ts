@@ -16,7 +16,7 @@ import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, describePeer, describeUnnamed } from "./peer"
+import { authorize, checkClaim, describePeer, describeUnnamed } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 
@@ -135,6 +135,8 @@ export class Dialer implements SessionOwner, LinkOwner {
     const isNew = link.state === "new"
     const routingId =
       link.routingId ?? (isNew ? this.host.chooseRoutingId(hello.routingId) : undefined)
+    const unfit = checkClaim(this.host.credentials, peer, isNew ? hello.routingId : link.claim)
+    if (unfit) return session.end({ error: unfit, say: true, final: true })
     const join = (refusal?: Failure): void => {
       const error =
         refusal ?? (isNew ? this.registry.admit(link, { peer, hello, routingId }) : undefined)

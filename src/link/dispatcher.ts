@@ -11,13 +11,13 @@ import {
   SESSION_ID_SIZE,
 } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { recheck } from "../session/session"
+import { grantsOf, recheck } from "../session/session"
 import { Acceptor } from "./acceptor"
 import { Dialer } from "./dialer"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import type { Link, PeerLink } from "./link"
-import { authorize } from "./peer"
+import { authorize, checkClaim } from "./peer"
 import { Registry } from "./registry"
 import type { Route, Wire } from "./route"
 
@@ -210,6 +210,7 @@ export class Dispatcher {
   /**
    * The host has new credentials. A peer that fails by them loses its session. It may hold a newer
    * certificate than it showed, so its next handshake decides, and names the reason if it refuses.
+   * The others have their new grants before this returns its promise.
    */
   async handleCredentials(): Promise<void> {
     const { credentials } = this.host
@@ -219,11 +220,13 @@ export class Dispatcher {
     const judge = async (link: Link): Promise<void> => {
       const { verified, route, peer } = link
       if (!verified || !route || !peer) return
-      const error = recheck(credentials, verified, route) ?? (await authorize(credentials, peer))
+      let error: Failure | undefined =
+        recheck(credentials, verified, route) ?? checkClaim(credentials, verified, link.claim)
+      if (!error) link.grants = grantsOf(verified, credentials)
+      error ??= await authorize(credentials, peer)
       // Later credentials, or a later session, have had a judgement of their own.
-      if (!error || credentials !== this.host.credentials || verified !== link.verified) return
-      link.session?.end({})
-      link.giveNotice()
+      if (error && credentials === this.host.credentials && verified === link.verified)
+        link.challenge()
     }
     await Promise.all([...links].map(judge))
   }

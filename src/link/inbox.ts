@@ -11,6 +11,8 @@ const SHARED_BELOW = 16 * 1024
 export class Inbox {
   length = 0
   bytes = 0
+  /** Messages that have been taken out. */
+  taken = 0
   private readonly runs = new Queue<MessageRun>()
   /** The last run, if its buffer is our own and can be added to. */
   private gathered?: MessageRun
@@ -29,12 +31,38 @@ export class Inbox {
     this.bytes += size
   }
 
+  /** As `push`, for the messages that pass. Returns how many do not. */
+  pushPassing(
+    buffer: Buffer,
+    start: number,
+    end: number,
+    passes: (parts: Buffer[]) => boolean,
+  ): number {
+    const run = new MessageRun(buffer, start, end)
+    let failed = 0
+    let count = 0
+    while (run.start < end) {
+      const at = run.start
+      if (passes(run.shift())) {
+        count++
+        continue
+      }
+      if (count > 0) this.push(buffer, start, at, count)
+      failed++
+      start = run.start
+      count = 0
+    }
+    if (count > 0) this.push(buffer, start, end, count)
+    return failed
+  }
+
   /** The inbox must not be empty. */
   shift(): Buffer[] {
     const run = this.runs.at(0)
     const { start } = run
     const parts = run.shift()
     this.length--
+    this.taken++
     this.bytes -= run.start - start
     if (run.start === run.end && this.runs.shift() === this.gathered) this.gathered = undefined
     return parts

@@ -11,11 +11,13 @@ import { randomFillSync } from "node:crypto"
 import { type Hello, TOKEN_SIZE } from "../codec/control"
 import { contentSize, unpackMessage } from "../codec/message"
 import type { Credentials } from "../credentials/credentials"
+import { type Grants, UNRESTRICTED } from "../credentials/grants"
 import type { Peer } from "../credentials/options"
 import { type CodedError, errnoError } from "../errors"
 import type { FramedSession } from "../session/framed"
-import type { VerifiedPeer } from "../session/session"
+import { grantsOf, type VerifiedPeer } from "../session/session"
 import type { Counts } from "./counts"
+import type { Denial } from "./denials"
 import type { Ending } from "./ending"
 import type { Failure } from "./failure"
 import { MessageStream } from "./message-stream"
@@ -36,13 +38,13 @@ export type PeerLink = Readonly<
     | "peerIsClosing"
     | "hello"
     | "verified"
+    | "grants"
     | "peer"
     | "routingId"
     | "via"
     | "refusal"
     | "outbox"
     | "inbox"
-    | "received"
     | "hasSpareCredit"
     | "isBetweenMessages"
     | "accepts"
@@ -55,6 +57,10 @@ export type PeerLink = Readonly<
     | "stopReading"
     | "stopDialling"
     | "dismiss"
+    | "screenBy"
+    | "deny"
+    | "interrupt"
+    | "challenge"
   >
 >
 
@@ -77,6 +83,7 @@ export interface LinkHost {
   linkDue(link: PeerLink): void
   /** This packed message was taken out of the outbox, as the peer's limits have turned out too low. */
   refused(link: PeerLink, packed: Buffer, reason: CodedError): void
+  denied(link: PeerLink, denial: Denial): void
   failed(error: Failure, wire?: Wire): void
 }
 
@@ -116,6 +123,10 @@ export class Link extends MessageStream {
   route?: Route
   /** How the application knows the peer. It stays, whatever later hellos claim. */
   routingId?: Buffer
+  /** The routing id that its first hello claimed. */
+  claim?: Buffer
+  /** What our rules gave the peer when it last passed by them. */
+  grants: Grants = UNRESTRICTED
   /** No hop stands in between, so we hear when the connection breaks. */
   direct = true
   /** The peer is away or does not answer, so new work should go to others. */
@@ -186,6 +197,8 @@ export class Link extends MessageStream {
     this.remote = session.route.wire.remote
     this.hello = hello
     this.verified = verified
+    this.grants = grantsOf(verified, this.host.credentials)
+    if (before === undefined) this.claim = hello.routingId
     this.direct = direct
     this.described = undefined
     this.forgetAt = Infinity
@@ -222,6 +235,17 @@ export class Link extends MessageStream {
   /** The peer has `resumeTimeout` from now to come back. */
   giveNotice(): void {
     if (this.state === "away") this.forgetBy(this.host.now() + this.host.settings.resumeTimeout)
+  }
+
+  /** Ends the session, if it has one. The link goes on in the next. */
+  interrupt(): void {
+    this.session?.end({})
+  }
+
+  /** What the peer has shown does not pass any more. It stays if a new handshake does, in time. */
+  challenge(): void {
+    this.interrupt()
+    this.giveNotice()
   }
 
   /** If it is a client's, it will have no further session and no successor. */
@@ -262,6 +286,10 @@ export class Link extends MessageStream {
   protected handleArrival(count: number): void {
     this.host.counts.messagesReceived += count
     this.host.linkDue(this)
+  }
+
+  protected handleDenial(denial: Denial): void {
+    this.host.denied(this, denial)
   }
 
   protected handleDrained(): void {

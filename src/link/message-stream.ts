@@ -2,9 +2,10 @@
 // that outlasts a session, apart from credit. `Link` adds who the peer is and whether it is there.
 
 import { type Control, packAckInto, packControl, protocolError } from "../codec/control"
-import { MessageRun } from "../codec/message"
+import { EMPTY, MessageRun } from "../codec/message"
 import type { FramedSession } from "../session/framed"
 import { CreditGiven } from "./credit"
+import { type Denial, type DenialKind, DenialTotals } from "./denials"
 import { Inbox } from "./inbox"
 import { Outbox } from "./outbox"
 import type { Settings } from "./settings"
@@ -35,6 +36,10 @@ export abstract class MessageStream {
   peerIsClosing = false
 
   private framed?: FramedSession
+  private screen?: (parts: Buffer[]) => boolean
+  private denials?: DenialTotals
+  /** How many of the messages that came after `told` were denied. */
+  private deniedUntold = 0
   /** The highest `received` that the peer has been told. */
   private told = 0
   private receiving = true
@@ -86,6 +91,9 @@ export abstract class MessageStream {
       this.creditMessages = item.messages ?? Infinity
     } else if (item.type === "ping") {
       this.ackDue = true
+    } else if (item.type === "denied") {
+      this.denials ??= new DenialTotals()
+      for (const denial of this.denials.hear(item)) this.handleDenial(denial)
     } else {
       throw protocolError("it sent a second hello")
     }
@@ -99,6 +107,18 @@ export abstract class MessageStream {
     return parts
   }
 
+  /** From now on a message that fails `passes` is acknowledged, dropped and denied. */
+  screenBy(passes: ((parts: Buffer[]) => boolean) | undefined): void {
+    this.screen = passes
+  }
+
+  /** Our rules have stopped something. The next `flush` tells the peer. */
+  deny(kind: DenialKind, count: number): void {
+    this.denials ??= new DenialTotals()
+    this.denials.add(kind, count)
+    this.handleDenial({ kind, count, local: true })
+  }
+
   /** Acknowledges no later message, for good. The next `flush` tells the peer. */
   stopReceiving(): void {
     this.receiving = false
@@ -108,7 +128,8 @@ export abstract class MessageStream {
   /** As `stopReceiving`. Nobody will read the inbox, so what is unacknowledged there stays so. */
   stopReading(): void {
     this.stopReceiving()
-    this.received = Math.max(this.told, this.received - this.inbox.length)
+    // Denied messages may lie between the unread ones.
+    this.received = Math.max(this.told, this.received - this.inbox.length - this.deniedUntold)
   }
 
   ping(): void {
@@ -139,11 +160,13 @@ export abstract class MessageStream {
   lastWords(): Buffer | undefined {
     if (this.outbox.unwritten > 0) return undefined
     const ack = Buffer.alloc(9)
-    return ack.subarray(0, packAckInto(this.tell(), ack, 0))
+    const length = packAckInto(this.tell(), ack, 0)
+    return Buffer.concat([this.denials?.tell() ?? EMPTY, ack.subarray(0, length)])
   }
 
   /** The count to put in an acknowledgement or a hello. */
   protected tell(): number {
+    this.deniedUntold = 0
     return (this.told = this.received)
   }
 
@@ -155,6 +178,7 @@ export abstract class MessageStream {
     if (!this.receiving) this.given.close()
     this.creditBytes = this.creditMessages = 0
     this.ackDue = this.pingDue = false
+    this.denials?.handleNewSession()
     return this.outbox.rewind()
   }
 
@@ -164,17 +188,26 @@ export abstract class MessageStream {
 
   protected abstract handleArrival(count: number): void
   protected abstract handleDrained(): void
+  protected abstract handleDenial(denial: Denial): void
 
   private queue(buffer: Buffer, start: number, end: number, count: number): void {
-    this.inbox.push(buffer, start, end, count)
+    let denied = 0
+    if (this.screen === undefined) this.inbox.push(buffer, start, end, count)
+    else denied = this.inbox.pushPassing(buffer, start, end, this.screen)
     this.given.arrived += end - start
     this.received += count
     this.ackDue = true
-    this.handleArrival(count)
+    this.handleArrival(count - denied)
+    if (denied === 0) return
+    this.deniedUntold += denied
+    this.deny("messages", denied)
   }
 
   private joinControls(): void {
-    if (this.ackDue) joined.length = packAckInto(this.tell(), joined.buffer, 0)
+    // First, so that a sender has heard of a denial when it sees the acknowledgement.
+    const denied = this.denials?.tell()
+    if (denied) joined.write(denied, 0, denied.length)
+    if (this.ackDue) joined.length = packAckInto(this.tell(), joined.buffer, joined.length)
     if (this.given.isDue(this.received)) {
       const credit = packControl(this.given.give(this.received))
       joined.write(credit, 0, credit.length)

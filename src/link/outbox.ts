@@ -175,6 +175,30 @@ export class Outbox {
     return count
   }
 
+  /** Removes the waiting messages that are unwanted, and returns how many they were. */
+  removeWaiting(isUnwanted: (packed: Buffer) => boolean): number {
+    const waiting = this.views().slice(this.length - this.waiting)
+    const wanted = waiting.filter((packed) => !isUnwanted(packed))
+    if (wanted.length === waiting.length) return 0
+    // Our own slabs are about to be given back. What other outboxes share must stay shared.
+    const own = new Set<ArrayBufferLike>()
+    for (let i = 0; i < this.spans.length; i++) {
+      const { shared, buffer } = this.spans.at(i)
+      if (!shared) own.add(buffer.buffer)
+    }
+    const kept = wanted.map((packed) => (own.has(packed.buffer) ? Buffer.from(packed) : packed))
+    this.dropWaiting()
+    for (const packed of kept) this.pushPacked(packed)
+    return waiting.length - kept.length
+  }
+
+  /** If some started message is not written to its end: those from the last that was begun on. */
+  unfinished(): Buffer[] {
+    if (this.unwritten === 0) return []
+    const begun = this.countWritten()
+    return this.views().slice(Math.max(0, begun - 1), this.length - this.waiting)
+  }
+
   /** Every message, good until the outbox next changes. */
   views(): Buffer[] {
     const all: Buffer[] = []

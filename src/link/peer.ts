@@ -1,7 +1,7 @@
 import type { Credentials } from "../credentials/credentials"
 import type { Peer } from "../credentials/options"
-import { codedError } from "../errors"
-import type { VerifiedPeer } from "../session/session"
+import { codedError, quote } from "../errors"
+import { grantsOf, type VerifiedPeer } from "../session/session"
 import { type Failure, failure } from "./failure"
 import type { Remote } from "./route"
 
@@ -37,6 +37,19 @@ export function describeUnnamed(
     return id && Buffer.from(id)
   }
   return Object.defineProperty(describePeer(verified, remote), "routingId", { get })
+}
+
+/** Gives the reason if the rules do not let the peer claim this routing id. */
+export function checkClaim(
+  credentials: Credentials,
+  peer: VerifiedPeer,
+  claim: Buffer | undefined,
+): Failure | undefined {
+  const { routingIds } = grantsOf(peer, credentials)
+  if (!claim || !routingIds || routingIds.some((id) => id.equals(claim))) return undefined
+  const granted = routingIds.map((id) => quote(id)).join(" or ")
+  const message = `the peer claims the routingId ${quote(claim)}, and tls.allow gives it ${granted}: change its routingId, or its rule`
+  return failure("auth", codedError("ERR_ZMTLS_UNAUTHORIZED", message))
 }
 
 /** Asks `tls.authorize`, never before the caller has returned. Anything but `true` refuses. */

@@ -33,7 +33,7 @@ export class FairQueue {
     for (const earlier of this.unread) {
       if (!mayBeSameSender(earlier, link)) continue
       const followers = this.followers.get(earlier) ?? []
-      followers.push({ link, mark: earlier.received })
+      followers.push({ link, mark: earlier.inbox.taken + earlier.inbox.length })
       this.followers.set(earlier, followers)
       this.waiting.set(link, (this.waiting.get(link) ?? 0) + 1)
     }
@@ -91,7 +91,7 @@ export class FairQueue {
   /** The marks of a link's followers only rise. */
   private letFollow(earlier: PeerLink): void {
     const followers = this.followers.get(earlier)
-    const read = earlier.received - earlier.inbox.length
+    const read = earlier.inbox.taken
     if (followers === undefined || followers[0].mark > read) return
     const still = followers.findIndex(({ mark }) => mark > read)
     if (still < 0) this.followers.delete(earlier)

@@ -54,6 +54,8 @@ export interface Pattern {
   readonly subscribes?: boolean
   /** It cannot send, so an acknowledgement has nothing to wait for. */
   readonly receivesOnly?: boolean
+  /** What it sends is bound by its peers' `subscribe` grants. */
+  readonly publishes?: boolean
 
   /** A link appears: at `connect`, which may give it a routing id, or with a peer that came to us. */
   add(link: PeerLink, alias?: Buffer): void
@@ -66,6 +68,10 @@ export interface Pattern {
   arrived(link: PeerLink): void
   /** The link may have room again, or its peer be closing. */
   changed?(link: PeerLink): void
+  /** The link's `grants` are not what they were. */
+  regranted?(link: PeerLink): void
+  /** The part of a peer's message that `send` grants judge, if not the first. None: it is exempt. */
+  subjectOf?(parts: Buffer[]): Buffer | undefined
   /** Nothing more goes to this link. What it has delivered can still be read. May be repeated. */
   remove(link: PeerLink): void
   /** The link was removed, and will deliver nothing more. `successor` is added next, if at all. */

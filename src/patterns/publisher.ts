@@ -5,6 +5,7 @@ import type { PeerLink } from "../link/link"
 import { Queue } from "../link/queue"
 import { notNow, unsupported } from "./errors"
 import { FairQueue } from "./fair-queue"
+import { covers, overlaps } from "./granted-prefixes"
 import type { Parts, Pattern, Port } from "./pattern"
 import { readSubscription, type Subscription, subscriptionPart } from "./subscription"
 import { SubscriptionTable } from "./subscription-table"
@@ -20,10 +21,13 @@ const PART_OVERHEAD = 256
 
 /** Publisher, and XPublisher if `raw`: that one lets the application read the subscriptions. */
 export class PublisherPattern implements Pattern {
+  readonly publishes = true
   source?: PeerLink
   private readonly granted = new SubscriptionTable()
   /** In manual mode: what each peer asked for, as against what the application gave it. */
   private readonly requested = new SubscriptionTable()
+  /** Subscriptions that lie wholly outside their peer's grants. They wait for the rules to change. */
+  private readonly denied = new SubscriptionTable()
   private readonly intake: FairQueue
   private readonly notices = new Queue<Notice>()
   private unread = 0
@@ -42,7 +46,9 @@ export class PublisherPattern implements Pattern {
     this.intake.joined(link)
     this.granted.add(link)
     const { welcomeMessage } = this.port.behaviour
-    if (welcomeMessage) this.port.put(link, [welcomeMessage])
+    if (welcomeMessage && covers(link.grants.subscribe, welcomeMessage)) {
+      this.port.put(link, [welcomeMessage])
+    }
   }
 
   arrived(link: PeerLink): void {
@@ -54,6 +60,27 @@ export class PublisherPattern implements Pattern {
     if (link.peerIsClosing) this.remove(link)
   }
 
+  /** To the application, it is as if the peer had cancelled or made those subscriptions. */
+  regranted(link: PeerLink): void {
+    const prefixesIn = (table: SubscriptionTable): string[] =>
+      Array.from(table.of(link)?.topics ?? [], ({ prefix }) => prefix)
+    const withdrawn = prefixesIn(this.asked).filter((prefix) => !this.mayHave(link, prefix))
+    const restored = prefixesIn(this.denied).filter((prefix) => this.mayHave(link, prefix))
+    for (const prefix of withdrawn) {
+      this.apply(link, { on: false, prefix })
+      this.setAside(link, prefix)
+    }
+    for (const prefix of restored) {
+      this.denied.apply(link, { on: false, prefix })
+      this.apply(link, { on: true, prefix })
+    }
+    if (withdrawn.length > 0) link.deny("subscriptions", withdrawn.length)
+  }
+
+  subjectOf(parts: Buffer[]): Buffer | undefined {
+    return readSubscription(parts) ? undefined : parts[0]
+  }
+
   remove(link: PeerLink): void {
     const { manual, verbosity } = this.port.behaviour
     const cancel = (prefix: string): void =>
@@ -62,6 +89,7 @@ export class PublisherPattern implements Pattern {
       if (!manual && (last || verbosity === "allSubsUnsubs")) cancel(prefix)
     })
     this.requested.remove(link, cancel)
+    this.denied.remove(link, () => {})
   }
 
   /** In manual mode: changes what the peer of the last received message gets. */
@@ -77,6 +105,7 @@ export class PublisherPattern implements Pattern {
     const { port } = this
     const open: PeerLink[] = []
     for (const link of this.audienceOf(parts[0])) {
+      if (!covers(link.grants.subscribe, parts[0])) continue
       if (port.hasRoom(link)) open.push(link)
       else if (port.behaviour.noDrop) throw notNow()
       else port.dropped()
@@ -96,6 +125,11 @@ export class PublisherPattern implements Pattern {
     this.unread -= weightOf(parts)
     this.takeIn()
     return parts
+  }
+
+  /** The table that peers' subscriptions go to. */
+  private get asked(): SubscriptionTable {
+    return this.port.behaviour.manual ? this.requested : this.granted
   }
 
   private takeIn(): void {
@@ -118,30 +152,57 @@ export class PublisherPattern implements Pattern {
     return [...this.granted.links].filter((link) => !audience.has(link))
   }
 
+  /** With `invertMatching` a subscription only excludes, which needs no grant. */
+  private mayHave(link: PeerLink, prefix: string): boolean {
+    return this.port.behaviour.invertMatching || overlaps(link.grants.subscribe, prefix)
+  }
+
   private handleSubscription(link: PeerLink, subscription: Subscription): void {
+    const { on, prefix } = subscription
+    if (this.mayHave(link, prefix)) {
+      this.denied.apply(link, { on: false, prefix })
+      this.apply(link, subscription)
+    } else if (on) {
+      this.setAside(link, prefix)
+      link.deny("subscriptions", 1)
+    } else {
+      this.denied.apply(link, subscription)
+      // It may date from before `invertMatching` was turned off.
+      if (this.asked.has(link, prefix)) this.apply(link, subscription)
+    }
+    if (on) this.enforceLimits(link)
+  }
+
+  private setAside(link: PeerLink, prefix: string): void {
+    this.denied.add(link)
+    this.denied.apply(link, { on: true, prefix })
+  }
+
+  private apply(link: PeerLink, subscription: Subscription): void {
     const { manual, verbosity } = this.port.behaviour
-    const table = manual ? this.requested : this.granted
+    const table = this.asked
     table.add(link)
     const verbose = subscription.on ? verbosity !== null : verbosity === "allSubsUnsubs"
     const news = table.apply(link, subscription) || verbose || manual
     if (news) this.notify(link, () => [subscriptionPart(subscription)])
-    if (subscription.on) this.enforceLimits(link, table)
   }
 
-  private enforceLimits(link: PeerLink, table: SubscriptionTable): void {
+  private enforceLimits(link: PeerLink): void {
     const { maxSubscriptions, maxSubscriptionsSize, maxTotalSubscriptionsSize } = this.port.settings
-    const { topics, size = 0 } = table.of(link) ?? {}
-    if ((topics?.size ?? 0) > maxSubscriptions) {
+    const { asked, denied } = this
+    const [active, idle] = [asked.of(link), denied.of(link)]
+    const size = (active?.size ?? 0) + (idle?.size ?? 0)
+    if ((active?.topics.size ?? 0) + (idle?.topics.size ?? 0) > maxSubscriptions) {
       const problem = `a peer has more than ${maxSubscriptions} subscriptions`
       this.sendAway(link, `${problem} (link.maxSubscriptions)`)
     } else if (size > maxSubscriptionsSize) {
       const problem = `a peer's subscriptions take more than ${maxSubscriptionsSize} bytes`
       this.sendAway(link, `${problem} (link.maxSubscriptionsSize)`)
     }
-    while (table.memory > maxTotalSubscriptionsSize) {
+    while (asked.memory + denied.memory > maxTotalSubscriptionsSize) {
       const problem = `all subscriptions together take more than ${maxTotalSubscriptionsSize} bytes`
       const remedy = "(link.maxTotalSubscriptionsSize): the peer with the most is sent away"
-      this.sendAway(table.heaviest() ?? link, `${problem} ${remedy}`)
+      this.sendAway(SubscriptionTable.heaviest([asked, denied]) ?? link, `${problem} ${remedy}`)
     }
   }
 

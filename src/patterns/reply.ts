@@ -61,6 +61,10 @@ export class ReplyPattern implements Pattern {
     return parts
   }
 
+  subjectOf(parts: Buffer[]): Buffer {
+    return bodyOf(parts)[0]
+  }
+
   asSent(_link: PeerLink, parts: Buffer[]): Buffer[] {
     return bodyOf(parts)
   }

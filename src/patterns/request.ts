@@ -71,6 +71,10 @@ export class RequestPattern extends DealerPattern {
     return parts.slice(envelope.length)
   }
 
+  subjectOf(parts: Buffer[]): Buffer {
+    return bodyOf(parts)[0]
+  }
+
   asSent(_link: PeerLink, parts: Buffer[]): Buffer[] {
     return bodyOf(parts)
   }

@@ -34,6 +34,10 @@ export class SubscriptionTable {
     return this.subscribers.get(link)
   }
 
+  has(link: PeerLink, prefix: string): boolean {
+    return this.topics.get(prefix)?.audience.has(link) ?? false
+  }
+
   /** Calls `cancelled` for each of its prefixes, with whether nobody else has that one. */
   remove(link: PeerLink, cancelled: (prefix: string, last: boolean) => void): void {
     for (const { prefix } of this.of(link)?.topics ?? []) {
@@ -69,12 +73,17 @@ export class SubscriptionTable {
     return new Set(matches.flatMap(({ audience }) => [...audience]))
   }
 
-  /** The peer that would take the most memory if it shared no prefix. */
-  heaviest(): PeerLink | undefined {
+  /** The peer that would take the most memory in these tables if it shared no prefix. */
+  static heaviest(tables: readonly SubscriptionTable[]): PeerLink | undefined {
+    const weights = new Map<PeerLink, number>()
     let found: { link: PeerLink; weight: number } | undefined
-    for (const [link, { topics, size }] of this.subscribers) {
-      const weight = size + topics.size * (PREFIX_OVERHEAD + SUBSCRIPTION_OVERHEAD)
-      if (weight > (found?.weight ?? 0)) found = { link, weight }
+    for (const table of tables) {
+      for (const [link, { topics, size }] of table.subscribers) {
+        const own = size + topics.size * (PREFIX_OVERHEAD + SUBSCRIPTION_OVERHEAD)
+        const weight = own + (weights.get(link) ?? 0)
+        weights.set(link, weight)
+        if (weight > (found?.weight ?? 0)) found = { link, weight }
+      }
     }
     return found?.link
   }

@@ -47,6 +47,7 @@ class SimulatedSocket {
       clock,
       scheduler,
       random,
+      wallTime: () => network.time.epoch + clock.now(),
       credentials: this.credentials,
       reporter: { isObserved: true, emit, warn() {} },
       openCarrier: (listener) =>

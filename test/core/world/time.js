@@ -9,6 +9,8 @@ const BUSY_LOOP = 100_000
 const microtasks = () => new Promise((resolve) => process.nextTick(resolve))
 
 class Time extends Clock {
+  /** The date at which it begins. */
+  epoch = Date.now()
   clock = { now: () => this.now, precise: () => this.now }
   scheduler = {
     after: (delay, action) => this.#cancellable(delay, action),

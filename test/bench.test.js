@@ -146,7 +146,7 @@ t.test("no process outlives an interrupted run", async (t) => {
 t.test("an unknown row is refused, with the known ones", async (t) => {
   const { status, stderr } = await run(t, process.execPath, [RUN, "--row=65b"])
   t.equal(status, 2)
-  t.match(stderr, 'unknown row "65b": expected one of 64b')
+  t.match(stderr, 'unknown row "65b": expected one of round-trip, first-1000')
 })
 
 t.test("the receiver's check finds each kind of damage", async (t) => {

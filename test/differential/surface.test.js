@@ -191,7 +191,7 @@ compare(
   ONCE,
 )
 
-t.test("a carried option reaches the ZeroMQ socket underneath", async (t) => {
+t.test("a carried option reaches the socket of the libzmq carrier", async (t) => {
   const outcome = (call) => {
     try {
       return call()
@@ -203,12 +203,11 @@ t.test("a carried option reaches the ZeroMQ socket underneath", async (t) => {
     const [mine, theirs] = [new ours.Router(), new stock.Router()]
     const set = (socket) => outcome(() => Object.assign(socket, { [name]: value }) && "set")
     const get = (socket) => outcome(() => socket[name])
-    t.same(
-      [set(mine), get(wiringOf(mine).carrier.socket.options)],
-      [set(theirs), get(theirs)],
-      name,
-    )
-    for (const socket of [mine, theirs]) socket.close()
+    t.equal(set(mine), set(theirs), `setting ${name}`)
+    const underneath = new stock.Router()
+    wiringOf(mine).carrier.options.snapshot()(underneath)
+    t.same(get(underneath), get(theirs), name)
+    for (const socket of [mine, theirs, underneath]) socket.close()
   }
 })
 

@@ -1,7 +1,7 @@
-const { randomUUID } = require("node:crypto")
+const { EventEmitter, on } = require("node:events")
 const t = require("tap")
 const zeromq = require("zeromq")
-const { FrameSocket } = require("../../dist/carrier/libzmq/frame-socket.js")
+const { NetworkCarrier } = require("../../dist/carrier/carrier.js")
 const { HEADER_SIZE, readHeader, writeHeader } = require("../../dist/codec/frame.js")
 const { FramedSession } = require("../../dist/session/framed.js")
 const { cutAt, decode } = require("../support/decode.js")
@@ -11,31 +11,34 @@ const { Stand } = require("./stand.js")
 
 const toHex = (buffer) => buffer.toString("hex")
 
-t.test("envelope.json", async (t) => {
-  let report
-  const carrier = new FrameSocket({
-    handleFrame: (_, hops, frame) => report({ hops: hops.map(toHex), frame: toHex(frame) }),
-    handleJunk: () => report("rejected"),
-    handleDown: () => report("rejected"),
-  })
-  t.teardown(() => carrier.close())
-  carrier.keepAlive(true)
-  const address = `inproc://${randomUUID()}`
-  carrier.bind(address)
-  const dealer = open(t, zeromq.Dealer)
-  dealer.connect(address)
+for (const name of ["auto", "libzmq"]) {
+  t.test(`envelope.json, on the carrier ${name}`, async (t) => {
+    const frames = new EventEmitter()
+    const listener = {
+      handleFrame: (_, hops, frame) =>
+        frames.emit("frame", { hops: hops.map(toHex), frame: toHex(frame) }),
+      handleJunk() {},
+      handleDown: () => frames.emit("frame", "the connection broke"),
+      useOf: () => "handshake",
+    }
+    const limits = { maxConnections: 1, maxUnfinishedSize: 2 ** 24, maxUnsentSize: 2 ** 24 }
+    const carrier = new NetworkCarrier(listener, { carrier: name, ...limits })
+    t.teardown(() => carrier.close())
+    carrier.keepAlive(true)
+    const dealer = open(t, zeromq.Dealer)
+    dealer.connect(carrier.bind("tcp://127.0.0.1:*"))
+    const arrivals = on(frames, "frame")
+    const next = async () => (await arrivals.next()).value[0]
+    const marker = { hops: [], frame: "ff" }
 
-  // An accepted vector comes first: a lone delimiter is reported only on a known connection.
-  for (const { name, parts, reject, hops, frame } of vectors("envelope")) {
-    const outcome = new Promise((resolve) => (report = resolve))
-    await dealer.send(parts.map(bytes))
-    t.strictSame(
-      await outcome,
-      reject ? "rejected" : { hops: hops.map(hex), frame: hex(frame) },
-      name,
-    )
-  }
-})
+    for (const { name, parts, reject, hops, frame } of vectors("envelope")) {
+      await dealer.send(parts.map(bytes))
+      await dealer.send(["", bytes(marker.frame)])
+      if (!reject) t.strictSame(await next(), { hops: hops.map(hex), frame: hex(frame) }, name)
+      t.strictSame(await next(), marker, `${name}: nothing else arrives`)
+    }
+  })
+}
 
 t.test("frame.json", async (t) => {
   for (const vector of vectors("frame")) {
@@ -64,7 +67,7 @@ t.test("frame.json", async (t) => {
 t.test("order.json", async (t) => {
   for (const { name, before, frame: notation, place, after } of vectors("order")) {
     const frame = bytes(notation)
-    const framed = new FramedSession()
+    const framed = new FramedSession(undefined, readHeader(frame).session)
     Object.assign(framed, { sent: before.sent, received: before.received, seen: before.confirmed })
     const found = framed.handleHeader(readHeader(frame), frame.length > HEADER_SIZE)
     const { sent, received, seen: confirmed } = framed

@@ -64,7 +64,7 @@ export class CarrierOptions {
   private readonly given = new Map<string, { value: unknown; read: unknown }>()
 
   constructor(readonly context: zmq.Context) {
-    this.values = { ...DEFAULTS, ipv6: context.ipv6, acceptFilters: [] }
+    this.values = { acceptFilters: [], ...DEFAULTS, ipv6: context.ipv6 }
   }
 
   has(name: string): boolean {

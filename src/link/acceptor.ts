@@ -127,7 +127,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
       this.links.set(keyOf(hello), [...this.linksOf(hello), link])
     }
     const direct = session.envelope.length === 0
-    session.join(link, peer, hello, { ...link.greeting(), direct, tag: this.tag })
+    session.join(link, peer, hello, Object.assign(link.greeting(), { direct, tag: this.tag }))
     if (direct) this.noticeSuccession(session.route)
   }
 

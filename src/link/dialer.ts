@@ -220,7 +220,8 @@ export class Dialer implements SessionOwner, LinkOwner {
       if (mayDiffer || this.isAnother(shownTo, peer)) randomFillSync(link.token)
     }
     this.shownTo = peer
-    this.ours = { ...link.greeting(), attempt: ++this.attempts, resume: link.hello?.token }
+    const attempt = ++this.attempts
+    this.ours = Object.assign(link.greeting(), { attempt, resume: link.hello?.token })
     session.say(this.ours)
   }
 

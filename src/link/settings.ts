@@ -130,9 +130,11 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
         `(${numbers.pingInterval}), or a quiet peer is forgotten before it is asked`,
     )
   }
+  // A literal that begins with a spread has a shape of its own each time. With many sockets in a
+  // process, V8 would then look up each setting by its name.
   return {
-    ...numbers,
     carrier: checkCarrier("link.carrier", options.carrier),
+    ...numbers,
     limitsConnections,
     redeliver,
     socketType,

@@ -83,7 +83,7 @@ export function evidenceIn(
   const proofsAccepted = `${proves}${own.psk ? " or psk" : ""}`
   const identity = identityOf(shown, own)
   const asked = { servername, servernameSetting: own.servername }
-  return { ...shown, ...asked, identity, presented, pskDigest, proofsAccepted, vouchedFor }
+  return { identity, presented, pskDigest, proofsAccepted, vouchedFor, ...shown, ...asked }
 }
 
 /** The names in both certificates, if names are what tells these two peers apart. */

@@ -4,10 +4,10 @@
 //   each can fail into waiting, from where it begins again
 
 import { lookup, V4MAPPED } from "node:dns"
-import { isIP } from "node:net"
 import type { Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
 import { soon } from "../../core/timing"
+import { ipVersion } from "../../credentials/names"
 import { clock, scheduler } from "../clock"
 import type { DialledEndpoint } from "../endpoint"
 import { endedEarly, greetedLate } from "../failures"
@@ -99,7 +99,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
   private attempt(): void {
     const { family, host } = this.place
     this.triedAt = clock.now()
-    if (family === 0 || isIP(host)) return this.connect(this.place)
+    if (family === 0 || ipVersion(host)) return this.connect(this.place)
     let wanted = true
     this.cancel = () => (wanted = false)
     lookup(host, { family, hints: family === 6 ? V4MAPPED : 0 }, (error, found) => {

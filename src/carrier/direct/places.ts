@@ -1,8 +1,9 @@
 // Reads the endpoints that the direct carrier can serve exactly as libzmq would. For any other,
 // and for one that is malformed, it gives nothing, and libzmq serves or refuses it.
 
-import { BlockList, isIP } from "node:net"
+import { BlockList } from "node:net"
 import { networkInterfaces } from "node:os"
+import { ipVersion } from "../../credentials/names"
 import type { Remote } from "../../link/route"
 import type { Family } from "../network"
 import type { OptionValues } from "../options"
@@ -47,11 +48,11 @@ function placeOf(
   const match = TCP.exec(address)
   if (!match || !address.startsWith("tcp://") || needsLibzmq(values)) return undefined
   const given = match[1] ?? match[2]
-  const host = isIP(given) ? given : resolve(given)
+  const host = ipVersion(given) ? given : resolve(given)
   const port = match[3] === "*" ? 0 : Number(match[3])
-  if (host === undefined || (isIP(host) === 6 && !values.ipv6)) return undefined
+  if (host === undefined || (ipVersion(host) === 6 && !values.ipv6)) return undefined
   if (!values.ipv6) return { family: 4, host, port }
-  return { family: 6, host: isIP(host) === 4 ? `::ffff:${host}` : host, port }
+  return { family: 6, host: ipVersion(host) === 4 ? `::ffff:${host}` : host, port }
 }
 
 export function placeToBind(address: string, values: OptionValues): Place | undefined {
@@ -78,12 +79,12 @@ export function endpointOf({ address, port }: Remote): string {
 /** For a system without IPv6, where libzmq goes on with IPv4. */
 export function withoutIPv6(place: Place): Place | undefined {
   const host = place.host === "::" ? "0.0.0.0" : place.host.replace(/^::ffff:/, "")
-  return isIP(host) === 4 ? { ...place, family: 4, host } : undefined
+  return ipVersion(host) === 4 ? { ...place, family: 4, host } : undefined
 }
 
 function subnetOf(filter: string): [string, number, "ipv4" | "ipv6"] | undefined {
   const [, address = "", bits] = /^\[?([\da-f:.]+?)\]?(?:\/(0|[1-9]\d{0,2}))?$/i.exec(filter) ?? []
-  const family = isIP(address)
+  const family = ipVersion(address)
   const most = family === 4 ? 32 : 128
   const prefix = Number(bits ?? most)
   return family && prefix <= most ? [address, prefix, family === 4 ? "ipv4" : "ipv6"] : undefined
@@ -94,5 +95,6 @@ export function acceptFilter(filters: readonly string[]): (address?: string) => 
   if (filters.length === 0) return () => true
   const allowed = new BlockList()
   for (const subnet of filters.map(subnetOf)) if (subnet) allowed.addSubnet(...subnet)
-  return (address) => !!address && allowed.check(address, isIP(address) === 6 ? "ipv6" : "ipv4")
+  return (address) =>
+    !!address && allowed.check(address, ipVersion(address) === 6 ? "ipv6" : "ipv4")
 }

@@ -4,7 +4,8 @@
 import { isUint8Array } from "node:util/types"
 import { type CodedError, codedError, quote } from "../errors"
 import { MIN_FRAME_LIMIT } from "./frame"
-import { msgpack, readLength } from "./message"
+import { readLength } from "./message"
+import { msgpack } from "./packer"
 
 export const TOKEN_SIZE = 16
 export const MAX_ROUTING_ID_SIZE = 255
@@ -75,14 +76,18 @@ export function packControl(item: Exclude<Control, number>): Buffer {
 
 /** Writes at most 9 bytes, and returns the offset after them. */
 export function packAckInto(received: number, target: Buffer, at: number): number {
-  if (received < 0x80) return target.writeUInt8(received, at)
+  if (received < 0x80) {
+    target[at] = received
+    return at + 1
+  }
   if (received >= UINT32_END) {
     target[at] = UINT64
     return target.writeBigUInt64BE(BigInt(received), at + 1)
   }
   const order = received < 0x100 ? 0 : received < 0x10000 ? 1 : 2
   target[at] = UINT8 + order
-  return target.writeUIntBE(received, at + 1, 1 << order)
+  for (let shift = (8 << order) - 8; shift >= 0; shift -= 8) target[++at] = received >>> shift
+  return at + 1
 }
 
 /** Where the control item at `start` ends, or -1 if that is beyond `end`. Throws on a bad shape. */
@@ -187,7 +192,7 @@ const FIELDS = new Map<string, Record<string, Check>>([
 export function unpackControl(buffer: Buffer, start: number, end: number): Control | undefined {
   const head = buffer[start]
   if (head < 0x80) return head
-  if (head >= UINT8 && head < UINT64) return buffer.readUIntBE(start + 1, end - start - 1)
+  if (head >= UINT8 && head < UINT64) return readLength(buffer, start + 1, end - start - 1)
 
   const value: unknown = msgpack.unpack(buffer.subarray(start, end))
   if (typeof value === "number") {

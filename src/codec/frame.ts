@@ -6,7 +6,7 @@
 // acknowledge a message.
 
 import { type CodedError, codedError } from "../errors"
-import { KeyReader } from "./key-reader"
+import { readUint32, writeUint32 } from "./message"
 
 const VERSION = 1
 export const SESSION_ID_SIZE = 16
@@ -29,8 +29,6 @@ export interface Header {
   seen: number
 }
 
-const sessions = new KeyReader()
-
 export function writeHeader(
   frame: Buffer,
   kind: number,
@@ -41,8 +39,13 @@ export function writeHeader(
   frame[0] = VERSION
   frame[1] = kind
   for (let i = 0; i < SESSION_ID_SIZE; i++) frame[2 + i] = session.charCodeAt(i)
-  frame.writeUInt32BE(counter, 18)
-  frame.writeUInt32BE(seen, 22)
+  writeCounters(frame, counter, seen)
+}
+
+/** The last two fields, which are all that changes from one `data` frame of a session to the next. */
+export function writeCounters(frame: Buffer, counter: number, seen: number): void {
+  writeUint32(frame, 18, counter)
+  writeUint32(frame, 22, seen)
 }
 
 /** A frame without TLS bytes. */
@@ -59,12 +62,12 @@ export function readHeader(frame: Buffer): Header | CodedError {
   if (kind < FrameKind.open || kind > FrameKind.announce) return malformed(`unknown kind ${kind}`)
   if (frame.length > MAX_FRAME_SIZE) return oversizeFrame()
   const bare = frame.length === HEADER_SIZE
-  const counter = frame.readUInt32BE(18)
+  const counter = readUint32(frame, 18)
   if (kind === FrameKind.open && (bare || counter !== 0)) {
     return malformed("kind open but no TLS bytes, or a counter other than 0")
   }
   if (kind > FrameKind.data && !bare) return malformed("bytes after a header that takes none")
-  return { kind, session: sessions.read(frame, 2, 18), counter, seen: frame.readUInt32BE(22) }
+  return { kind, session: frame.toString("latin1", 2, 18), counter, seen: readUint32(frame, 22) }
 }
 
 /** The tag of the server that an `announce` frame speaks for: its id's first four bytes. */

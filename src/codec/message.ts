@@ -25,8 +25,6 @@ const View = Reflect.get(Buffer, Symbol.species) as ViewConstructor
 
 export const EMPTY = Buffer.alloc(0)
 
-export { msgpack }
-
 /** Views the parts as bytes. Only text is copied, and the result may be `message` itself. */
 export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8Array[] {
   if (!isList(message)) return [toPart(message)]
@@ -72,7 +70,7 @@ const KEPT_PACK_BUFFER = 1024 * 1024
 
 /** msgpackr would not know a `Uint8Array` of another realm for bytes. */
 function asBuffer(part: Uint8Array): Buffer {
-  return Buffer.isBuffer(part) ? part : new View(part.buffer, part.byteOffset, part.length)
+  return Buffer.isBuffer(part) ? part : viewOf(part, 0, part.length)
 }
 
 export function packMessage(parts: readonly Uint8Array[]): Buffer {
@@ -93,8 +91,9 @@ export function packMessageInto(parts: readonly Uint8Array[], target: Buffer, at
       target[at++] = BIN8
       target[at++] = length
     } else if (length < 0x10000) {
-      target[at] = BIN16
-      at = target.writeUInt16BE(length, at + 1)
+      target[at++] = BIN16
+      target[at++] = length >>> 8
+      target[at++] = length
     } else {
       target[at] = BIN32
       at = target.writeUInt32BE(length, at + 1)
@@ -161,5 +160,23 @@ export function lengthWidth(head: number): number {
 }
 
 export function readLength(buffer: Buffer, at: number, width: number): number {
-  return width === 1 ? buffer[at] : width === 2 ? buffer.readUInt16BE(at) : buffer.readUInt32BE(at)
+  if (width === 1) return buffer[at]
+  return width === 2 ? (buffer[at] << 8) | buffer[at + 1] : readUint32(buffer, at)
+}
+
+/** Buffer's own methods check their arguments, which doubles the cost until V8 has optimised them. */
+export function readUint32(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0
+}
+
+export function writeUint32(bytes: Uint8Array, at: number, value: number): void {
+  bytes[at] = value >>> 24
+  bytes[at + 1] = value >>> 16
+  bytes[at + 2] = value >>> 8
+  bytes[at + 3] = value
+}
+
+/** As `subarray`, for a range that is known to lie within `bytes`. */
+export function viewOf(bytes: Uint8Array, start: number, end: number): Buffer {
+  return new View(bytes.buffer, bytes.byteOffset + start, end - start)
 }

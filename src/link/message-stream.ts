@@ -2,7 +2,7 @@
 // that outlasts a session, apart from credit. `Link` adds who the peer is and whether it is there.
 
 import { type Control, packAckInto, packControl, protocolError } from "../codec/control"
-import { MessageRun } from "../codec/message"
+import { MessageRun, viewOf } from "../codec/message"
 import type { FramedSession } from "../session/framed"
 import { CreditGiven } from "./credit"
 import { Inbox } from "./inbox"
@@ -19,10 +19,8 @@ const joined = {
   buffer: Buffer.allocUnsafeSlow(2048),
   length: 0,
   write(plain: Buffer, start: number, end: number): void {
-    const { buffer } = this
-    // `copy` makes a view each time, which costs more than this many bytes do.
-    if (end - start > 128) this.length += plain.copy(buffer, this.length, start, end)
-    else while (start < end) buffer[this.length++] = plain[start++]
+    this.buffer.set(viewOf(plain, start, end), this.length)
+    this.length += end - start
   },
 }
 
@@ -122,7 +120,8 @@ export abstract class MessageStream {
     if (framed === undefined) return
     while (framed.hasRoom && framed.tls.state === "open") {
       joined.length = 0
-      if (outbox.unwritten === 0) {
+      const isBetweenMessages = outbox.unwritten === 0
+      if (isBetweenMessages) {
         this.joinControls()
         outbox.start(
           this.creditBytes,
@@ -132,6 +131,8 @@ export abstract class MessageStream {
       }
       if (joined.length + outbox.unwritten + framed.tls.pending === 0) return
       this.sendFrame(framed)
+      // Control items that fell due while a message was half written have not gone yet.
+      if (isBetweenMessages && outbox.waiting + outbox.unwritten + framed.tls.pending === 0) return
     }
   }
 

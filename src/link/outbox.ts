@@ -47,6 +47,8 @@ export class Outbox {
   private readonly sizes = new Queue<number>()
   private readonly spans = new Queue<Span>()
   private tail?: Span
+  /** A first slab that has done its job. In request-reply each message would need a new one. */
+  private spare?: Span
   /** The span that holds the next byte to write, and how much of it is written. */
   private cursor = 0
   private cursorBytes = 0
@@ -77,7 +79,7 @@ export class Outbox {
       span.buffer.set(packed, span.end)
       this.grow(span, packed.length)
     } else {
-      this.grow(this.addSpan(packed, true), packed.length)
+      this.grow(this.add(newSpan(packed, true)), packed.length)
     }
   }
 
@@ -196,6 +198,7 @@ export class Outbox {
   }
 
   shrink(): void {
+    this.spare = undefined
     this.sizes.shrink()
     this.spans.shrink()
   }
@@ -209,14 +212,18 @@ export class Outbox {
   private spanFor(size: number): Span {
     const { tail } = this
     if (tail !== undefined && tail.end + size <= tail.buffer.length) return tail
-    const wanted = Math.min(FULL_SLAB, Math.max(FIRST_SLAB, 2 * this.bytes))
-    return this.addSpan(takeSlab(Math.max(size, wanted)), false)
+    const wanted = Math.max(size, Math.min(FULL_SLAB, 2 * this.bytes))
+    if (wanted > FIRST_SLAB) return this.add(newSpan(takeSlab(wanted), false))
+    // Not from Node's pool, of which a spare would keep 8 KiB alive.
+    const span = this.spare ?? newSpan(Buffer.allocUnsafeSlow(FIRST_SLAB), false)
+    this.spare = undefined
+    span.start = span.end = 0
+    return this.add(span)
   }
 
-  private addSpan(buffer: Buffer, shared: boolean): Span {
-    const span = { buffer, start: 0, end: 0, shared }
+  private add(span: Span): Span {
     this.spans.push(span)
-    this.tail = shared ? undefined : span
+    this.tail = span.shared ? undefined : span
     return span
   }
 
@@ -229,6 +236,12 @@ export class Outbox {
 
   private retire(span: Span): void {
     if (span === this.tail) this.tail = undefined
-    if (!span.shared) returnSlab(span.buffer)
+    if (span.shared) return
+    if (span.buffer.length === FIRST_SLAB) this.spare = span
+    else returnSlab(span.buffer)
   }
+}
+
+function newSpan(buffer: Buffer, shared: boolean): Span {
+  return { buffer, start: 0, end: 0, shared }
 }

@@ -55,14 +55,27 @@ export class PrefixTrie<V> {
   /** The values of all keys that `topic` begins with. */
   match(topic: Uint8Array): V[] {
     const found: V[] = []
+    this.walk(topic, found)
+    return found
+  }
+
+  /** Whether `topic` begins with any key. */
+  matches(topic: Uint8Array): boolean {
+    return this.walk(topic)
+  }
+
+  /** Adds each match to `found`. Without that it ends at the first, and returns true. */
+  private walk(topic: Uint8Array, found?: V[]): boolean {
     let node: Node<V> | undefined = this.root
     for (let at = 0; node !== undefined; node = node.children?.get(topic[at])) {
       const { key, depth } = node
       if (depth > topic.length) break
-      for (; at < depth; at++) if (key.charCodeAt(at) !== topic[at]) return found
-      if (node.value !== undefined) found.push(node.value)
+      for (; at < depth; at++) if (key.charCodeAt(at) !== topic[at]) return false
+      if (node.value === undefined) continue
+      if (found === undefined) return true
+      found.push(node.value)
     }
-    return found
+    return false
   }
 
   private pathTo(key: string): Node<V>[] | undefined {

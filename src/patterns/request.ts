@@ -98,7 +98,12 @@ export class RequestPattern extends DealerPattern {
 }
 
 function beginsWith(parts: Buffer[], start: Buffer[]): boolean {
-  return start.every((part, i) => part.equals(parts[i]))
+  for (let i = 0; i < start.length; i++) {
+    // `equals` is a call into Node, and most envelopes are one empty part.
+    if (start[i].length !== parts[i].length) return false
+    if (start[i].length > 0 && !start[i].equals(parts[i])) return false
+  }
+  return true
 }
 
 /** Where the body begins: after the first empty part, or at 0 if there is none. */

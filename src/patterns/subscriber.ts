@@ -30,8 +30,8 @@ export class SubscriberPattern implements Pattern {
     private readonly raw: boolean,
   ) {
     this.receivesOnly = !raw
-    const wanted = ([topic]: Buffer[]): boolean =>
-      this.prefixes.match(topic).length > 0 !== port.behaviour.invertMatching
+    const wanted = (parts: Buffer[]): boolean =>
+      this.prefixes.matches(parts[0]) !== port.behaviour.invertMatching
     this.queue = new FairQueue(port, raw ? undefined : wanted)
   }
 

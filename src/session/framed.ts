@@ -4,8 +4,15 @@
 // when the next frame arrives, and a probe brings out a gap at the very end. `seen` paces the
 // sender. It stands in the header because the stream has no room for it inside a long message.
 
-import { bareFrame, FrameKind, type Header, HEADER_SIZE, writeHeader } from "../codec/frame"
-import { EMPTY } from "../codec/message"
+import {
+  bareFrame,
+  FrameKind,
+  type Header,
+  HEADER_SIZE,
+  writeCounters,
+  writeHeader,
+} from "../codec/frame"
+import { EMPTY, viewOf } from "../codec/message"
 import { FrameBuffers, scratchOf } from "./frame-buffers"
 import type { Session } from "./session"
 
@@ -36,6 +43,8 @@ export class FramedSession {
   private frame: Buffer = EMPTY
   private filled = 0
   private readonly buffers?: FrameBuffers
+  /** Of a `data` frame, but for its counters. */
+  private readonly header = Buffer.alloc(HEADER_SIZE)
 
   /** A client gives `wantedTag`, which goes in its first frame. */
   constructor(
@@ -47,6 +56,7 @@ export class FramedSession {
     private readonly outlet: Outlet = {},
   ) {
     if (!outlet.copiesFrames) this.buffers = new FrameBuffers()
+    writeHeader(this.header, FrameKind.data, id, 0, 0)
   }
 
   get unseen(): number {
@@ -111,12 +121,16 @@ export class FramedSession {
     const { frame, filled, wantedTag } = this
     this.frame = EMPTY
     if (filled === HEADER_SIZE) return
-    const kind = wantedTag === undefined ? FrameKind.data : FrameKind.open
-    writeHeader(frame, kind, this.id, this.sent, wantedTag ?? this.received)
-    this.wantedTag = undefined
+    if (wantedTag === undefined) {
+      frame.set(this.header)
+      writeCounters(frame, this.sent, this.received)
+    } else {
+      writeHeader(frame, FrameKind.open, this.id, this.sent, wantedTag)
+      this.wantedTag = undefined
+    }
     this.sent = (this.sent + 1) >>> 0
     this.reported = this.received
-    this.transmit(frame.subarray(0, filled))
+    this.transmit(viewOf(frame, 0, filled))
   }
 
   /** Sends a little plaintext, and whatever TLS itself has to say, without waiting for room. */

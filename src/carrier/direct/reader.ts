@@ -12,7 +12,7 @@
 // A command may stand between any two parts.
 
 import { MAX_FRAME_SIZE } from "../../codec/frame"
-import { EMPTY } from "../../codec/message"
+import { EMPTY, viewOf } from "../../codec/message"
 import { returnSlab, takeSlab } from "../../link/slabs"
 import { MAX_HOP_SIZE, MAX_HOPS, MAX_PIECES, NO_ENVELOPE } from "../envelope"
 import { Flag } from "../greeting"
@@ -84,6 +84,11 @@ export class MessageReader {
   read(bytes: Buffer, at: number, end: number): void {
     while (at < end && !this.stopped) {
       if (this.flags < 0) {
+        const next = this.readShortMessage(bytes, at, end)
+        if (next > at) {
+          at = next
+          continue
+        }
         this.flags = bytes[at++]
         this.lengthLeft = this.flags & Flag.long ? 8 : 1
       }
@@ -100,7 +105,7 @@ export class MessageReader {
       if (isWhole && this.body === Body.piece) {
         this.left = 0
         this.flags = -1
-        this.deliver(bytes.subarray(at, next))
+        this.deliver(viewOf(bytes, at, next))
       } else {
         if (next > at) this.keep(bytes, at, next)
         if ((this.left -= next - at) === 0) this.endPart()
@@ -120,6 +125,16 @@ export class MessageReader {
   stop(): void {
     this.stopped = true
     this.abandon()
+  }
+
+  /** The fast path, for a whole message of a short frame and no hops. Returns where it got to. */
+  private readShortMessage(bytes: Buffer, at: number, end: number): number {
+    if (at + 4 > end || this.stage !== Stage.hops || this.hops) return at
+    if (bytes[at] !== Flag.more || bytes[at + 1] !== 0 || bytes[at + 2] !== 0) return at
+    const next = at + 4 + bytes[at + 3]
+    if (next > end) return at
+    this.sink.handleMessage(NO_ENVELOPE, viewOf(bytes, at + 4, next))
+    return next
   }
 
   private beginPart(): void {

@@ -1,12 +1,12 @@
 // A `bind` and a `connect` of the libzmq carrier.
 
-import { KeyReader } from "../../codec/key-reader"
 import type { CarrierListener, Connection, Finding } from "../../core/carrier"
 import { isCodedError } from "../../errors"
 import type { BoundEndpoint, DialledEndpoint, Surroundings } from "../endpoint"
 import { FrameSocket, type Pipe, type Pipes } from "./frame-socket"
 import { inspect } from "./inspect"
 import type { Router } from "./router"
+import { KeyReader } from "./key-reader"
 
 const isInproc = (address: string): boolean => address.startsWith("inproc://")
 

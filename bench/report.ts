@@ -3,8 +3,9 @@ import fs from "node:fs"
 import path from "node:path"
 import * as prettier from "prettier"
 import { chart } from "./chart"
+import { pageTables } from "./page"
 import type { Results } from "./results"
-import { describe, tables } from "./tables"
+import { describe } from "./tables"
 
 const USAGE = "Usage: npm run bench:report -- RESULTS.json [PAGE.md]"
 const PAGE = path.join(__dirname, "../../docs/performance.md")
@@ -31,8 +32,8 @@ async function main([file, page = PAGE]: string[]): Promise<void> {
   const pieces = [
     old.slice(0, begin) + BEGIN,
     describe(results),
-    `![A chart of the tables below](${image})`,
-    tables(results),
+    `![A chart of the first table](${image})`,
+    pageTables(results),
     old.slice(end),
   ]
   fs.writeFileSync(path.join(path.dirname(page), image), chart(results))

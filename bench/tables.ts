@@ -29,7 +29,7 @@ const TITLES = {
 
 const yesNo = (met: boolean): string => (met ? "yes" : "NO")
 
-function table(title: string, head: string[], lines: string[][]): string[] {
+export function table(title: string, head: string[], lines: string[][]): string[] {
   if (lines.length === 0) return []
   const used = head.map((_, i) => i).filter((i) => lines.some((line) => line[i]))
   const widths = used.map((i) => Math.max(3, ...[head, ...lines].map((l) => (l[i] ?? "").length)))
@@ -40,12 +40,16 @@ function table(title: string, head: string[], lines: string[][]): string[] {
   return [`### ${title}\n\n${[top, rule, ...rest].join("\n")}`]
 }
 
-function figure(row: MeasuredRow, contender: ContenderId, metric: Metric = row.metric): string {
+export function figure(
+  row: MeasuredRow,
+  contender: ContenderId,
+  metric: Metric = row.metric,
+): string {
   const found = summary(row, contender, metric)
   return found ? METRICS[metric].format(found.median) : ""
 }
 
-function spread(row: MeasuredRow, contender: ContenderId, metric: Metric): string {
+export function spread(row: MeasuredRow, contender: ContenderId, metric: Metric): string {
   const found = summary(row, contender, metric)
   if (!found || row.runs < 2) return ""
   const percent = (value: number): string => Math.abs((value / found.median - 1) * 100).toFixed(0)
@@ -99,19 +103,27 @@ function targets(rows: MeasuredRow[]): string[] {
   )
 }
 
-/** Every contender whose median beats ours, in the row's own metric or in the 99th percentile. */
+/** Every contender whose median beats ours, and how many times as good it is. */
+export function leadersIn(
+  row: MeasuredRow,
+  metric: Metric,
+): { name: ContenderId; factor: number }[] {
+  const ours = summary(row, "zeromq-tls", metric)?.median
+  if (ours === undefined) return []
+  return row.contenders.flatMap((name) => {
+    const theirs = summary(row, name, metric)?.median ?? ours
+    const [more, less] = METRICS[metric].moreIsBetter ? [theirs, ours] : [ours, theirs]
+    return name !== "relay" && more > less ? [{ name, factor: more / less }] : []
+  })
+}
+
+/** In the row's own metric, or in the 99th percentile. */
 function losses(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
     [row.metric, "p99" as const].flatMap((metric) => {
-      const ours = summary(row, "zeromq-tls", metric)?.median
-      if (ours === undefined) return []
-      const sign = METRICS[metric].moreIsBetter ? 1 : -1
-      const ahead = row.contenders
-        .filter(
-          (name) =>
-            name !== "relay" && sign * ((summary(row, name, metric)?.median ?? ours) - ours) > 0,
-        )
-        .map((name) => `${LABELS[name]} ${figure(row, name, metric)}`)
+      const ahead = leadersIn(row, metric).map(
+        ({ name }) => `${LABELS[name]} ${figure(row, name, metric)}`,
+      )
       if (ahead.length === 0) return []
       const label = `${row.label}${row.group === "hops" ? ", through a broker" : ""}`
       const work = metric === "p99" ? `${label}, p99` : label

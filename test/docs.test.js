@@ -112,10 +112,11 @@ t.test("the README's figures are those of the performance page", async (t) => {
   const headline = rowsOf(/^## Speed$[^#]*/m.exec(read("README.md"))[0]).filter(([, work]) => work)
   const [[, , ...contenders], , ...rows] = headline
   const full = rowsOf(/^### Beside the others$[^#]*/m.exec(read("docs/performance.md"))[0])
+  const names = full.find((row) => row[1] === "Work")
   t.ok(rows.length > 0)
   for (const [, work, ...figures] of rows) {
-    const from = full.slice(full.findIndex((row) => row[1] === work))
-    const medianOf = (name) => name && from.find((row) => row[2] === name.replaceAll("`", ""))[3]
+    const medians = full.find((row) => row[1] === work)
+    const medianOf = (name) => name && medians[names.indexOf(name.replaceAll("`", ""))]
     t.strictSame(figures, contenders.map(medianOf), work)
   }
 })

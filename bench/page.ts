@@ -1,0 +1,41 @@
+// The tables of docs/performance.md: each median once, and who is ahead of us. Targets stay out.
+import { type ContenderId, LABELS } from "./contenders"
+import type { MeasuredRow, Metric, Results } from "./results"
+import { figure, leadersIn, spread, table } from "./tables"
+import { labelOf, times } from "./units"
+import { comparedMetrics } from "./verdicts"
+
+const SECTIONS = { targets: "Beside the others", hops: "Through a broker" }
+
+function medians(title: string, rows: MeasuredRow[]): string[] {
+  const contenders = Object.keys(LABELS) as ContenderId[]
+  const lines = rows.flatMap((row) =>
+    comparedMetrics(row).map((metric) => [
+      labelOf(row, metric),
+      ...contenders.map((name) =>
+        row.contenders.includes(name) ? figure(row, name, metric) || "failed" : "",
+      ),
+      spread(row, "zeromq-tls", metric),
+    ]),
+  )
+  return table(title, ["Work", ...contenders.map((name) => LABELS[name]), "Our spread"], lines)
+}
+
+function losses(rows: MeasuredRow[]): string[] {
+  const line = (row: MeasuredRow, metric: Metric): string[][] => {
+    const leaders = leadersIn(row, metric).filter(({ name }) => name !== "libzmq")
+    const work = `${labelOf(row, metric)}${row.group === "hops" ? ", through a broker" : ""}`
+    const factors = leaders.map(({ name, factor }) => `${LABELS[name]} ${times(factor)}`)
+    return factors.length > 0 ? [[work, factors.join("; ")]] : []
+  }
+  const lines = rows.flatMap((row) => comparedMetrics(row).flatMap((metric) => line(row, metric)))
+  return table("Where zeromq-tls loses", ["Work", "Who is ahead, and by what factor"], lines)
+}
+
+export function pageTables({ rows }: Results): string {
+  const inGroup = (group: string): MeasuredRow[] => rows.filter((row) => row.group === group)
+  return [
+    ...Object.entries(SECTIONS).flatMap(([group, title]) => medians(title, inGroup(group))),
+    ...losses(Object.keys(SECTIONS).flatMap(inGroup)),
+  ].join("\n\n")
+}

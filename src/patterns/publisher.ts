@@ -1,4 +1,5 @@
 import { contentSize } from "../codec/message"
+import type { Grants } from "../credentials/grants"
 import { codedError } from "../errors"
 import { failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
@@ -104,8 +105,13 @@ export class PublisherPattern implements Pattern {
   send(parts: Parts): void {
     const { port } = this
     const open: PeerLink[] = []
+    // Peers under the same rules share one list, and so one verdict.
+    let judged: Grants["subscribe"]
+    let isGranted = true
     for (const link of this.audienceOf(parts[0])) {
-      if (!covers(link.grants.subscribe, parts[0])) continue
+      const { subscribe } = link.grants
+      if (subscribe !== judged) isGranted = covers((judged = subscribe), parts[0])
+      if (!isGranted) continue
       if (port.hasRoom(link)) open.push(link)
       else if (port.behaviour.noDrop) throw notNow()
       else port.dropped()

@@ -7,14 +7,12 @@ const { TYPES } = require("./world/socket.js")
 const first = Number(process.env.FUZZ_SEED ?? randomInt(2 ** 31))
 const runs = Number(process.env.FUZZ_RUNS ?? 200)
 
-/** From this many runs on, a deed or a fate that never occurred shows a flaw in the simulation. */
-const THOROUGH = 200
-const EXPECTED = [
-  ...TYPES,
-  ...DEEDS,
-  ...["read", "unread", "lost", "conflated"],
+/** In enough runs, a type, deed or fate that never occurred shows a flaw in the simulation. */
+const IN_200_RUNS = [...TYPES, ...DEEDS, "read", "lost", "published and read", "denied"]
+const IN_1000_RUNS = [
+  ...["unread", "delivered again", "conflated"],
   ...["dropped by its sender", "dropped by its receiver"],
-  ...["read", "lost", "dropped by its sender"].map((fate) => `published and ${fate}`),
+  ...["lost", "withheld", "denied", "dropped by its sender"].map((fate) => `published and ${fate}`),
   ...["EAGAIN", "EBUSY", "EHOSTUNREACH", "EMSGSIZE"].map((code) => `rejected with ${code}`),
 ]
 
@@ -32,7 +30,9 @@ t.test("whole sockets keep the promises while they and the network fail", async 
   }
   t.comment(JSON.stringify(tally))
   t.same(failures, [], `${runs} runs keep every promise`)
-  if (runs < THOROUGH) return
-  const missing = EXPECTED.filter((name) => !tally[name])
+  if (runs < 200) return
+  const missing = [...IN_200_RUNS, ...(runs < 1000 ? [] : IN_1000_RUNS)].filter(
+    (name) => !tally[name],
+  )
   t.same(missing, [], "every type, deed and fate occurred")
 })

@@ -1,6 +1,7 @@
 // Nothing is lost in silence. Every accepted message is read, left unread by a socket that ended,
-// reported as lost, or dropped by a rule of its pattern. And each loss or drop has its cause.
+// reported as lost, denied, or dropped by a rule of its pattern. And each of those has its cause.
 const facts = require("./facts.js")
+const { isDeniedBy, isWithheld } = require("./rights.js")
 
 const { broadcasts, fits, isGivenUp, mayBeFull, relationsDuring, steadyRelations, title } = facts
 
@@ -65,6 +66,7 @@ function fateOf(message, relations, isOurs = () => true) {
   if (message.losses.some(({ relation }) => isOurs(relation?.remote))) return "lost"
   if (isRightlyDroppedBySender(message)) return "dropped by its sender"
   if (isConflatedBySender(message)) return "conflated"
+  if (relations.some(({ remote }) => isDeniedBy(remote, message))) return "denied"
   const isDropped = relations.some(({ remote }) => isRightlyDroppedBy(remote, message))
   return isDropped ? "dropped by its receiver" : undefined
 }
@@ -106,6 +108,7 @@ function* broadcastFates(message, count) {
   }
   for (const relation of steadyRelations(sender, at, at).filter(isOwed)) {
     let fate = fateOf(message, [relation], (socket) => socket === relation.remote)
+    if (!fate && facts.publishes(sender) && isWithheld(relation, message)) fate = "withheld"
     if (!fate && full.includes(relation) && drops-- > 0) fate = "dropped by its sender"
     if (fate) count(`published and ${fate}`)
     else yield `${title(message)} never reached ${relation.remote.label}, and nobody was told`

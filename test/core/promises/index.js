@@ -5,6 +5,7 @@ const addressing = require("./addressing.js")
 const calls = require("./calls.js")
 const delivery = require("./delivery.js")
 const fates = require("./fates.js")
+const grants = require("./grants.js")
 const limits = require("./limits.js")
 const progress = require("./progress.js")
 
@@ -27,5 +28,5 @@ module.exports = {
   /** Comes to hold once nothing fails any more. */
   eventually: judgeBy(progress),
   /** Holds for the whole history. `count` is told the fate of each message. */
-  finallyKept: judgeBy(addressing, access, delivery, fates, calls),
+  finallyKept: judgeBy(addressing, access, grants, delivery, fates, calls),
 }

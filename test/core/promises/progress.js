@@ -2,6 +2,7 @@
 const { NEVER } = require("../simulation/witness.js")
 const { ANONYMOUS } = require("../world/identities.js")
 const facts = require("./facts.js")
+const { grantsIn, isDeniedBy } = require("./rights.js")
 
 const present = (socket) => socket.relations.filter(({ until }) => until === NEVER)
 /** A server hears only a round trip later that a client which it took in has refused it. */
@@ -15,6 +16,7 @@ function admits(socket, other, asServer) {
   const aliases = socket.connects.filter(({ target }) => target === other.place)
   const ids = [other.options.routingId, ...aliases.map(({ alias }) => alias)]
   if (denies && ids.includes(denies)) return false
+  if (!grantsIn(socket.tls, other.tls.name, other)) return false
   if (asServer && trust === "open") return denies !== ANONYMOUS
   return other.tls.name !== ANONYMOUS && other.tls.name !== denies
 }
@@ -71,9 +73,23 @@ function* nothingWaits(socket) {
   }
   const request = socket.type === "REQ" && needsPeer && facts.requestAt(socket, Infinity)
   if (!request || request.losses.length > 0 || socket.reads.at(-1)?.at > request.at) return
+  if (present(socket).some(({ remote }) => isDeniedBy(remote, request))) return
   if (!request.reads.some(({ relation }) => relation.until === NEVER)) {
     yield `no peer holds ${facts.title(request)}, and it does not ask again`
   }
 }
 
-module.exports = { connected, forgetsTheDead, nothingWaits }
+function* hearsOfDenials(socket) {
+  const sum = ({ socket, link }, local) =>
+    socket.denials
+      .filter((one) => one.local === local && one.relation.link === link)
+      .reduce((total, { count }) => total + count, 0)
+  for (const ours of present(socket)) {
+    const theirs = present(ours.remote).find(({ link }) => link.token.equals(ours.link.hello.token))
+    if (theirs && sum(ours, false) < sum(theirs, true)) {
+      yield `never heard of a denial by ${ours.remote.label}`
+    }
+  }
+}
+
+module.exports = { connected, forgetsTheDead, hearsOfDenials, nothingWaits }

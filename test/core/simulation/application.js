@@ -1,5 +1,5 @@
 // What a program does with one socket: it reads in a loop, and answers as its pattern asks.
-const { ANONYMOUS, NAMES } = require("../world/identities.js")
+const { ANONYMOUS, NAMES, POLICIES } = require("../world/identities.js")
 const { ROUTING_IDS } = require("./cast.js")
 const { NEVER } = require("./witness.js")
 
@@ -75,6 +75,14 @@ class Application {
       { denies: random.pick([...NAMES, ANONYMOUS, "nobody", "x"]) },
     ])
     void socket.setTls({ ...tls, ...change })
+  }
+
+  /** Often with messages under way, which the new rules have to catch. */
+  changeRules() {
+    const { socket, random } = this
+    if (!socket.place.ruled) return
+    if (random() < 0.5) this.speak()
+    void socket.setTls({ ...socket.tls, policy: random.pick(Object.keys(POLICIES)) })
   }
 
   async #ask() {

@@ -1,6 +1,6 @@
 // Draws the sockets of one run from its seed: their types, options and identities, and who
 // connects to whom. A place outlives its socket, since a restarted one takes it over.
-const { ANONYMOUS, NAMES } = require("../world/identities.js")
+const { ANONYMOUS, NAMES, POLICIES } = require("../world/identities.js")
 
 /** The type of the socket in the middle, and those of the sockets around it. */
 const FAMILIES = [
@@ -18,6 +18,9 @@ const FAMILIES = [
   ["ROUTER", ["REQ", "DEALER"]],
   ["ROUTER", ["REQ", "DEALER", "ROUTER"]],
 ]
+
+/** Rules have the most to do there. */
+const PUBLISHING = FAMILIES.filter(([middle]) => middle.endsWith("PUB"))
 
 const BALANCING = ["PUSH", "DEALER", "REQ", "PAIR"]
 const ROUTING_IDS = ["x", "x", "x", "y"]
@@ -65,7 +68,7 @@ function draw(table, type, random) {
 }
 
 /** The options of the next socket in a place. */
-function drawOptions({ type, role, serves, trust }, random) {
+function drawOptions({ type, role, serves, trust, ruled }, random) {
   const name = !serves && random() < 0.15 ? ANONYMOUS : random.pick(NAMES)
   const tls = {
     name,
@@ -73,6 +76,7 @@ function drawOptions({ type, role, serves, trust }, random) {
     role,
     denies: random() < 0.2 ? random.pick(["nobody", "y"]) : undefined,
   }
+  if (ruled) tls.policy = random.pick(Object.keys(POLICIES))
   return { ...draw(OPTIONS, type, random), link: draw(LINK_OPTIONS, type, random), tls }
 }
 
@@ -80,13 +84,14 @@ function drawOptions({ type, role, serves, trust }, random) {
  * Each place has `listens`, the address where others find it, and `targets`, the places that it
  * connects to. With `hop` it is found there through a hop, whose back has that address.
  */
-function drawPlaces(random) {
-  const [middle, around] = random.pick(FAMILIES)
+function drawPlaces(random, withRules = false) {
+  const [middle, around] = random.pick(withRules ? [...FAMILIES, ...PUBLISHING] : FAMILIES)
   const layout = random.pick(["bind", "bind", "connect", "mixed", "hop", "reversed"])
   const places = []
   const add = (type) => {
     const trust = random.pick(["authority", "authority", "pins", "pins", "open"])
-    places.push({ number: places.length, type, trust, targets: [] })
+    const ruled = withRules && trust !== "open" && (places.length === 0 || random() < 0.4)
+    places.push({ number: places.length, type, trust, ruled, targets: [] })
     return places.at(-1)
   }
   const hubs = Array.from({ length: random() < 0.25 ? 2 : 1 }, () => add(middle))

@@ -1,13 +1,16 @@
 // Faults that can be put into the library, to show that the checker finds them. Each replaces
 // methods of one class: `[class, replacements, what the checker must then say, a seed that shows it]`.
 const { contentSize } = require("../../../dist/codec/message.js")
+const { Enforcement } = require("../../../dist/core/enforcement.js")
 const { FlushCalls } = require("../../../dist/core/flush-calls.js")
 const { Reports } = require("../../../dist/core/reports.js")
 const { SendQueues } = require("../../../dist/core/send-queues.js")
 const { Acceptor } = require("../../../dist/link/acceptor.js")
+const { DenialTotals } = require("../../../dist/link/denials.js")
 const { Link } = require("../../../dist/link/link.js")
 const { MessageStream } = require("../../../dist/link/message-stream.js")
 const { FairQueue } = require("../../../dist/patterns/fair-queue.js")
+const { PublisherPattern } = require("../../../dist/patterns/publisher.js")
 const { RequestPattern } = require("../../../dist/patterns/request.js")
 const { RoutingIds } = require("../../../dist/patterns/routing-ids.js")
 
@@ -76,6 +79,21 @@ const FAULTS = {
     /passed its sendHigh/,
     6,
   ],
+
+  "a send grant is passed over": [MessageStream, { screenBy: nothing }, /no right to send/, 1],
+  "what waits under a withdrawn right is sent": [
+    Enforcement,
+    { sweep: nothing },
+    /no right to it/,
+    1,
+  ],
+  "standing subscriptions do not follow the rules": [
+    PublisherPattern,
+    { regranted: nothing },
+    /never reached/,
+    1,
+  ],
+  "a peer hears of no denial": [DenialTotals, { tell: nothing }, /never heard of a denial/, 1],
 }
 
 /** Runs `step` while the library has that fault. */

@@ -36,6 +36,9 @@ const RARE = {
   silence: [0.5, (_, run) => run.spoil("silence", (pipe) => (pipe.silent = true))],
   outage: [0.5, (_, run) => run.spoil("outage", (pipe) => run.keepApart(pipe))],
 }
+/** Every fourth run has `tls.allow`. */
+const hasRules = (seed) => seed % 4 === 1
+const WITH_RULES = { changeRules: [2.5, (application) => application.changeRules()] }
 
 class Run {
   #applications = new Map()
@@ -45,7 +48,7 @@ class Run {
   constructor(seed, tally, trace) {
     this.history = new History(seed, trace)
     const { time, random, network } = this.history
-    Object.assign(this, { time, random, network, tally })
+    Object.assign(this, { time, random, network, tally, withRules: hasRules(seed) })
     this.#mischief = new Mischief(time, random, tally)
     this.#mischief.rate /= 3
   }
@@ -117,7 +120,7 @@ class Run {
 
   #plan() {
     const { random, time } = this
-    const places = drawPlaces(random)
+    const places = drawPlaces(random, this.withRules)
     this.#mischief.active = random() < 0.7 && places.some(({ hop }) => hop)
     if (this.#mischief.active) this.history.noteFault("a hop meddles")
     for (const place of places) {
@@ -126,7 +129,11 @@ class Run {
     }
     const share = random.pick([0.2, 0.5, 0.9])
     const rare = Object.entries(RARE).filter(() => random() < share)
-    const deeds = [...Object.entries(COMMON), ...rare]
+    const deeds = [
+      ...Object.entries(COMMON),
+      ...rare,
+      ...Object.entries(this.withRules ? WITH_RULES : {}),
+    ]
     const total = deeds.reduce((sum, [, [weight]]) => sum + weight, 0)
     // Deeds come in clusters, so that they meet each other's frames on the way.
     for (let left = DEEDS, at = 0; left > 0; left--) {
@@ -186,4 +193,4 @@ async function simulate(seed, tally = {}, trace = undefined) {
   }
 }
 
-module.exports = { DEEDS: Object.keys({ ...COMMON, ...RARE }), simulate }
+module.exports = { DEEDS: Object.keys({ ...COMMON, ...RARE, ...WITH_RULES }), simulate }

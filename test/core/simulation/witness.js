@@ -1,5 +1,6 @@
 // A socket that writes down what its application does and is told: calls, results and events. The
 // promises are judged by these records alone. Each has `at`, its place in the order of all records.
+const { unpackMessage } = require("../../../dist/codec/message.js")
 const { linkOf } = require("../../../dist/link/link.js")
 const { nameOf } = require("../world/identities.js")
 const { SimulatedSocket } = require("../world/socket.js")
@@ -16,6 +17,10 @@ class Witness extends SimulatedSocket {
   /** `{ relation, message, envelope, body, reason, at }` */
   losses = []
   failures = []
+  /** `{ relation, count, local, at, time }` */
+  denials = []
+  /** Of a publisher with rules: `{ relation, topic, at }` each time that a message begins to leave. */
+  departures = []
   /** One for each peer, from its first `handshake` event to `peer:gone`. */
   relations = []
   /** `{ target, alias, at, until }` and `{ prefix, at, until }` */
@@ -134,6 +139,7 @@ class Witness extends SimulatedSocket {
     if (type === "handshake")
       relation.handshakes.push({ name: nameOf(peer), id: peer.routingId, at })
     else if (type === "peer:gone") Object.assign(relation, { until: at, untilTime: time, reason })
+    else if (type === "denied") this.denials.push({ ...event, relation, at, time })
     else if (type !== "lost") this.failures.push(error)
     for (const parts of event.messages ?? []) {
       const loss = { ...this.#identify(parts), relation, reason, at, time }
@@ -196,7 +202,22 @@ class Witness extends SimulatedSocket {
     relation = { link, socket: this, remote, address, id: peer.routingId, handshakes: [] }
     const { clock: at, time } = this.history
     this.relations.push(Object.assign(relation, { at, time: time.now, until: NEVER }))
+    if (this.place.ruled && this.type.endsWith("PUB")) this.#watchDepartures(relation)
     return relation
+  }
+
+  /** No call or event tells when a message stops waiting, so this alone is seen from inside. */
+  #watchDepartures(relation) {
+    const { outbox } = relation.link
+    const start = outbox.start.bind(outbox)
+    outbox.start = (...credit) => {
+      const first = outbox.length - outbox.waiting
+      start(...credit)
+      for (const packed of outbox.views().slice(first, outbox.length - outbox.waiting)) {
+        const topic = String(unpackMessage(packed)[0])
+        this.departures.push({ relation, topic, at: this.#note("lets go", topic) })
+      }
+    }
   }
 
   /** Resolves with the record when the call has settled, either way. */

@@ -23,11 +23,34 @@ function nameOf({ pin }) {
   return NAMES.find((name) => pins[name].includes(pin)) ?? ANONYMOUS
 }
 
+/** Rules by name. Each is `{ subscribe, send, routingId }`, and a name that is absent has none. */
+const POLICIES = {
+  free: { alice: {}, bob: {}, carol: {} },
+  narrow: {
+    alice: { subscribe: ["a"], send: ["a"], routingId: "x" },
+    bob: { subscribe: ["ab", "b#"], send: ["ab", "b#"] },
+    carol: { subscribe: ["b", "w"] },
+  },
+  other: {
+    alice: { subscribe: ["b"], send: ["b"] },
+    bob: { subscribe: ["a#1", "a#2"], routingId: "y" },
+    carol: { subscribe: [], send: [] },
+  },
+  few: { alice: { subscribe: ["ab"] }, bob: { subscribe: ["a"], send: ["a#", "b"] } },
+}
+
+function allowOf(policy, trust) {
+  return Object.entries(POLICIES[policy]).flatMap(([name, grants]) =>
+    trust === "pins" ? pins[name].map((pin) => ({ pin, ...grants })) : { cn: name, ...grants },
+  )
+}
+
 const made = new Map()
 
 /** With `denies` it has an `authorize` that refuses that name or routing id, which may be nobody's. */
-function credentialsOf({ name = "alice", renewed = false, trust = "authority", role, denies }) {
-  const key = [name, renewed, trust, role, denies].join()
+function credentialsOf(tls) {
+  const { name = "alice", renewed = false, trust = "authority", role, denies, policy } = tls
+  const key = [name, renewed, trust, role, denies, policy].join()
   if (!made.has(key)) {
     // Handshakes are most of a run's cost, and naming the one group halves theirs.
     const options = {
@@ -35,6 +58,7 @@ function credentialsOf({ name = "alice", renewed = false, trust = "authority", r
       ...TRUST[trust],
       ecdhCurve: "X25519",
     }
+    if (policy) options.allow = allowOf(policy, trust)
     if (role) options.role = role
     if (denies) options.authorize = (peer) => ![nameOf(peer), `${peer.routingId}`].includes(denies)
     made.set(key, new Credentials(options))
@@ -42,4 +66,4 @@ function credentialsOf({ name = "alice", renewed = false, trust = "authority", r
   return made.get(key)
 }
 
-module.exports = { ANONYMOUS, credentialsOf, nameOf, NAMES }
+module.exports = { ANONYMOUS, credentialsOf, nameOf, NAMES, POLICIES }

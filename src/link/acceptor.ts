@@ -109,6 +109,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
       session.say(new Link(this.host, this, false).greeting())
       return session.end({ say: true, final: true })
     }
+    const direct = session.envelope.length === 0
     let link = this.find(peer, hello)
     if (hello.resume && !link) {
       const isOther = this.linksOf(hello).some(({ token }) => hello.resume?.equals(token))
@@ -122,13 +123,16 @@ export class Acceptor implements SessionOwner, LinkOwner {
       if ((hello.attempt ?? 0) <= (link.hello?.attempt ?? 0)) return session.end({})
       link.session?.end({})
     } else {
-      if (this.registry.closing) return session.end({ say: true, final: true })
+      if (this.registry.closing) {
+        // As in `noticeSuccession`, though no new link comes of it.
+        if (direct) for (const old of this.registry.linksOn(session.route)) old.startWaiting()
+        return session.end({ say: true, final: true })
+      }
       link = new Link(this.host, this, false)
       const error = this.registry.admit(link, { peer, hello, routingId })
       if (error) return session.end({ error, say: true, final: true })
       this.links.set(keyOf(hello), [...this.linksOf(hello), link])
     }
-    const direct = session.envelope.length === 0
     session.join(link, peer, hello, Object.assign(link.greeting(), { direct, tag: this.tag }))
     if (direct) this.noticeSuccession(session.route)
   }

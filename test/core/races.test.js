@@ -62,3 +62,23 @@ t.test("a Router's send that waits does not go to the id's next owner", async (t
   t.same(await stage.readAll(await join("bob")), [])
   t.equal(await outcome, "EHOSTUNREACH")
 })
+
+t.test("a closed server does not wait for good for a client that has given it up", async (t) => {
+  const stage = new Stage()
+  const lingering = { tls: { name: "carol" }, linger: -1, link: { resumeTimeout: 100 } }
+  const push = stage.serve("PUSH", lingering)
+  const impatient = { receiveHighWaterMark: 1, link: { resumeTimeout: 0 } }
+  const pull = await stage.dial("PULL", push, impatient)
+  for (const text of ["arrives", "waits"]) await push.send([text])
+  await stage.pass()
+  push.core.close()
+  // The client forgets the link without a word, and asks for a new one on the same connection.
+  void pull.setTls({ policy: "few" })
+  void pull.setTls({})
+  await stage.pass(1000)
+  t.has(
+    push.events.find(({ type }) => type === "lost"),
+    { messages: [[Buffer.from("waits")]] },
+  )
+  t.ok(push.carrier.closed)
+})

@@ -60,6 +60,17 @@ function* once(socket) {
   }
 }
 
+/** Whether it may have waited at another endpoint, which refused its sender or was dropped. */
+function mayHaveLeftEndpoint({ sender, at: sentAt }, reader, readAt) {
+  const isRefusal = (target) => (error) => error.address === target.listens && error.at < readAt
+  return sender.connects.some(
+    ({ target, until }) =>
+      target !== reader.place &&
+      until > sentAt &&
+      (until < readAt || sender.failures.some(isRefusal(target))),
+  )
+}
+
 function* inOrder(socket) {
   const latest = new Map()
   for (const { message, at, relation } of socket.reads) {
@@ -76,6 +87,7 @@ function* inOrder(socket) {
       !facts.fits(message, remote) || (until < at && sender.place.targets.includes(remote.place))
     if (redeliveries(message, at) > 0) continue
     if (redelivers(sender) && sender.relations.some(mayHaveMoved)) continue
+    if (redelivers(sender) && mayHaveLeftEndpoint(message, socket, at)) continue
     // An endpoint that was dropped and is connected again has two queues, as in ZeroMQ.
     if (hasDisconnected(sender, socket, before.message.settledAt)) continue
     yield `read ${title(message)} after ${title(before.message)}`

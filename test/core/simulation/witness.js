@@ -140,7 +140,7 @@ class Witness extends SimulatedSocket {
       relation.handshakes.push({ name: nameOf(peer), id: peer.routingId, at })
     else if (type === "peer:gone") Object.assign(relation, { until: at, untilTime: time, reason })
     else if (type === "denied") this.denials.push({ ...event, relation, at, time })
-    else if (type !== "lost") this.failures.push(error)
+    else if (type !== "lost") this.failures.push(Object.assign(error, { at }))
     for (const parts of event.messages ?? []) {
       const loss = { ...this.#identify(parts), relation, reason, at, time }
       this.#note("  lost", loss.message?.body[0])

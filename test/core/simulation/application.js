@@ -17,6 +17,10 @@ class Application {
     const { time, random } = socket.history
     Object.assign(this, { socket, time, random })
     if (socket.type.endsWith("SUB")) socket.subscribe(random.pick(PREFIXES))
+    // That shows the checker what is owed to it, even if the rules have let nothing through yet.
+    if (socket.type.endsWith("SUB") && socket.place.withRules) {
+      void socket.ready().then(() => socket.open && this.flush())
+    }
     if (!["PUSH", "PUB", "REQ"].includes(socket.type)) void this.#readOn()
   }
 
@@ -83,6 +87,7 @@ class Application {
     if (!socket.place.ruled) return
     if (random() < 0.5) this.speak()
     void socket.setTls({ ...socket.tls, policy: random.pick(Object.keys(POLICIES)) })
+    if (random() < 0.5) this.speak()
   }
 
   async #ask() {

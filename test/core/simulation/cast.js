@@ -68,7 +68,7 @@ function draw(table, type, random) {
 }
 
 /** The options of the next socket in a place. */
-function drawOptions({ type, role, serves, trust, ruled }, random) {
+function drawOptions({ type, role, serves, trust, ruled, withRules }, random) {
   const name = !serves && random() < 0.15 ? ANONYMOUS : random.pick(NAMES)
   const tls = {
     name,
@@ -77,7 +77,10 @@ function drawOptions({ type, role, serves, trust, ruled }, random) {
     denies: random() < 0.2 ? random.pick(["nobody", "y"]) : undefined,
   }
   if (ruled) tls.policy = random.pick(Object.keys(POLICIES))
-  return { ...draw(OPTIONS, type, random), link: draw(LINK_OPTIONS, type, random), tls }
+  const options = draw(OPTIONS, type, random)
+  // So that publications wait while the rules change.
+  if (withRules && type.endsWith("SUB") && random() < 0.6) options.receiveHighWaterMark = 1
+  return { ...options, link: draw(LINK_OPTIONS, type, random), tls }
 }
 
 /**
@@ -91,7 +94,7 @@ function drawPlaces(random, withRules = false) {
   const add = (type) => {
     const trust = random.pick(["authority", "authority", "pins", "pins", "open"])
     const ruled = withRules && trust !== "open" && (places.length === 0 || random() < 0.4)
-    places.push({ number: places.length, type, trust, ruled, targets: [] })
+    places.push({ number: places.length, type, trust, ruled, withRules, targets: [] })
     return places.at(-1)
   }
   const hubs = Array.from({ length: random() < 0.25 ? 2 : 1 }, () => add(middle))

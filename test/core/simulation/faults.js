@@ -80,20 +80,20 @@ const FAULTS = {
     6,
   ],
 
-  "a send grant is passed over": [MessageStream, { screenBy: nothing }, /no right to send/, 1],
+  "a send grant is passed over": [MessageStream, { screenBy: nothing }, /no right to send/, 5],
   "what waits under a withdrawn right is sent": [
     Enforcement,
     { sweep: nothing },
     /no right to it/,
-    1,
+    693,
   ],
   "standing subscriptions do not follow the rules": [
     PublisherPattern,
     { regranted: nothing },
     /never reached/,
-    1,
+    161,
   ],
-  "a peer hears of no denial": [DenialTotals, { tell: nothing }, /never heard of a denial/, 1],
+  "a peer hears of no denial": [DenialTotals, { tell: nothing }, /never heard of a denial/, 9],
 }
 
 /** Runs `step` while the library has that fault. */

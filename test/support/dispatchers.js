@@ -55,6 +55,8 @@ class End {
   gone = []
   /** `{ parts, reason }` */
   losses = []
+  /** `{ kind, count, local }` */
+  denials = []
   dead = false
   #alarm = Infinity
   #due = new Set()
@@ -131,6 +133,10 @@ class End {
 
   refused(_link, packed, reason) {
     this.losses.push({ parts: unpackMessage(packed), reason })
+  }
+
+  denied(_link, denial) {
+    this.denials.push(denial)
   }
 
   failed(error) {

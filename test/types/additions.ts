@@ -17,6 +17,9 @@ export function listen(log: (address: string, code: string, peer?: Peer) => void
     log(address, reason.code + peer.cipher, peer)
   events.on("peer:gone", gone).off("peer:gone", gone)
   events.on("lost", ({ address, reason, peer }) => log(address, reason.code, peer))
+  events.on("denied", ({ address, error, peer, count, local }) =>
+    log(address, local ? error.code : count.toFixed(), peer),
+  )
   // @ts-expect-error a loss may have no peer
   events.on("lost", ({ peer }) => peer.cipher)
 }

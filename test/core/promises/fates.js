@@ -50,7 +50,10 @@ function isAwaited({ cause, sender }, socket) {
 function isRightlyDroppedBy(socket, message) {
   if (socket.type === "REQ") return !isAwaited(message, socket)
   if (socket.core.stats.drops === 0) return false
-  const isLater = (read) => read.message?.sender === message.sender && read.message.at > message.at
+  // `conflate` keeps the last to arrive, and what is redelivered arrives after what was sent later.
+  const isLater = ({ message: other, at }) =>
+    other?.sender === message.sender &&
+    (other.at > message.at || (at > message.at && facts.redeliveries(other, at) > 0))
   if (socket.options.conflate && socket.reads.some(isLater)) return true
   return socket.type === "REP" && facts.wireEnvelope(message).length === 0
 }
@@ -77,7 +80,9 @@ function isSubscribed({ socket, remote }, message) {
   const isOnly = socket.relations.filter((one) => one.remote === remote).length === 1
   if (theirs === undefined || others.length > 0 || !isOnly || theirs.until < message.at)
     return false
-  const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < message.at)
+  // A flush does not wait for a publisher that takes nothing in any more.
+  const by = Math.min(message.at, socket.stoppedAt)
+  const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < by)
   const hasReadSince = (from) =>
     remote.reads.some(
       (read) =>

@@ -1,6 +1,7 @@
 // Everything that is measured. A row names its work, its contenders, and the `metric` by which
 // they are compared.
 import type { ContenderId } from "./contenders"
+import type { Rules } from "./contenders/rules"
 import type { RowDescription, Target } from "./results"
 import type { Work } from "./stage"
 import { churn, firstRoundTrips, idlePeers, roundTrips } from "./work/echo"
@@ -12,6 +13,7 @@ import { subscriptions } from "./work/subscriptions"
 
 export interface Row extends RowDescription {
   work: Work
+  rules?: Rules
   /** Seconds that a run may take, besides its warm-up and duration. */
   timeLimit?: number
 }
@@ -192,7 +194,29 @@ const memory = [
   },
 ].map((row): Row => ({ ...row, metric: "memory", contenders: OURS }))
 
-const SECTIONS = { targets, peers, hops, layers, chunks, scaling, memory }
+const rules: Row[] = [
+  {
+    id: "rules-handshakes",
+    label: "a handshake with 10,000 rules",
+    work: handshakes,
+    rules: { count: 10_000 },
+    metric: "time",
+    contenders: [...OURS, "no-rules"],
+    reach: [atMost(1.2, "no-rules")],
+    aim: [atMost(1, "no-rules")],
+  },
+  {
+    ...flow(64, { subscribers: 10 }),
+    id: "rules-publisher",
+    label: "64 B to 10 subscribers, 510 granted prefixes",
+    rules: { count: 1, grants: true },
+    contenders: [...OURS, "no-rules"],
+    reach: [atLeast(0.9, "no-rules")],
+    aim: [atLeast(1, "no-rules")],
+  },
+]
+
+const SECTIONS = { targets, peers, hops, rules, layers, chunks, scaling, memory }
 
 /** The ids of each group's rows. Groups overlap, and `page` is what docs/performance.md shows. */
 export const GROUPS = Object.fromEntries(

@@ -68,7 +68,7 @@ function sample(
 ): Promise<Sample> {
   const { nodeFlags } = options
   const timing = { ...options.timing, warmup: options.timing.warmup * (row.warmups ?? 1) }
-  const stage = new Stage({ contender, keys }, nodeFlags)
+  const stage = new Stage({ contender, keys, rules: row.rules }, nodeFlags)
   const limit = (row.timeLimit ?? 60) + 10 * (timing.warmup + timing.duration)
   return stage
     .play(() => row.work(stage, timing), limit)

@@ -23,6 +23,7 @@ const TITLES = {
   targets: "Beside the others",
   peers: "Round trips of one client, as a rate",
   hops: "Through a broker",
+  rules: "With and without rules",
   layers: "The codec and the session alone",
   chunks: "64 KiB messages by chunkSize",
 }

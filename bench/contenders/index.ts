@@ -2,12 +2,14 @@
 // subscriber. A process loads only the code of its own contender.
 import { library } from "../libraries"
 import type { Checker, Next, Parts } from "../messages"
+import type { Rules } from "./rules"
 import type { ZeromqEnds } from "./zeromq"
 
 export const LABELS = {
   "zeromq-tls": "zeromq-tls",
   libzmq: "zeromq-tls, libzmq carrier",
   relay: "zeromq-tls, Relay",
+  "no-rules": "zeromq-tls, no rules",
   plain: "plain zeromq",
   curve: "CURVE",
   "node-tls": "node:tls",
@@ -26,6 +28,7 @@ export interface Keys {
 export interface Setup {
   contender: ContenderId
   keys: Keys
+  rules?: Rules
 }
 
 /** The addresses of a broker's ends. */

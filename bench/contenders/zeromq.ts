@@ -4,6 +4,7 @@ import type { TlsOptions } from "zeromq-tls"
 import type { Ends, Hop, Setup } from "."
 import { library } from "../libraries"
 import type { Checker, Next, Parts } from "../messages"
+import { withRules } from "./rules"
 
 const ANY_PORT = "tcp://127.0.0.1:*"
 // The default of 1,023 is too few for the rows with many peers.
@@ -59,7 +60,8 @@ interface Flavour {
   client?: Options
 }
 
-function flavourOf({ contender, keys }: Setup, chunkSize?: number): Flavour {
+function flavourOf(setup: Setup, chunkSize?: number): Flavour {
+  const { contender, keys, rules } = setup
   if (contender === "plain") return { zmq: stock }
   if (contender === "curve") {
     const { server, client } = keys.curve
@@ -75,6 +77,10 @@ function flavourOf({ contender, keys }: Setup, chunkSize?: number): Flavour {
   }
   // Always set, so that the environment of the caller cannot change what a contender is.
   process.env.ZEROMQ_TLS_CARRIER = contender === "libzmq" ? "libzmq" : "auto"
+  if (rules) {
+    const { server, client } = withRules(setup, rules)
+    return { zmq: library("zeromq-tls"), server: { tls: server }, client: { tls: client } }
+  }
   const chunks = chunkSize ? { chunkSize } : {}
   return {
     zmq: library("zeromq-tls"),

@@ -4,6 +4,7 @@ import { once } from "node:events"
 import net from "node:net"
 import type { Setup } from "../contenders"
 import { HOST, listen } from "../contenders/loopback"
+import { withRules } from "../contenders/rules"
 import { library } from "../libraries"
 import type { Sample, Timing } from "../results"
 import type { Stage } from "../stage"
@@ -38,10 +39,12 @@ function withNodeTls(setup: Setup): Greeter {
   }
 }
 
-function withSession({ keys }: Setup): Greeter {
+function withSession(setup: Setup): Greeter {
+  const { keys, rules } = setup
+  const mutual = rules && withRules(setup, rules)
   const { TlsContext } = library("zeromq-tls/session")
-  const serving = new TlsContext({ cert: keys.cert, key: keys.key })
-  const dialing = new TlsContext({ ca: keys.cert })
+  const serving = new TlsContext(mutual?.server ?? { cert: keys.cert, key: keys.key })
+  const dialing = new TlsContext(mutual?.client ?? { ca: keys.cert })
 
   function answer(socket: net.Socket): void {
     const session = serving.accept()

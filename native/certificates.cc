@@ -1,6 +1,8 @@
 #include "certificates.h"
 
 #include <algorithm>
+#include <optional>
+#include <set>
 
 #include "names.h"
 #include "verifier.h"
@@ -19,6 +21,14 @@ bool SetSerial(X509* certificate) {
 
 bool SetTime(ASN1_TIME* field, Napi::Value seconds) {
   return ASN1_TIME_set(field, static_cast<time_t>(ToSize(seconds, 0, kEndOfYear9999)));
+}
+
+std::optional<double> SecondsOf(const ASN1_TIME* time) {
+  Owned<ASN1_TIME> epoch(ASN1_TIME_set(nullptr, 0));
+  int days = 0;
+  int seconds = 0;
+  if (!time || !epoch || !ASN1_TIME_diff(&days, &seconds, epoch.get(), time)) return std::nullopt;
+  return days * 86400.0 + seconds;
 }
 
 // Other kinds of key, such as Ed25519, hash by themselves.
@@ -108,16 +118,139 @@ Napi::Value LastValidSecond(const Napi::CallbackInfo& info) {
   std::shared_ptr<const Rules> rules = ToWrapped<Verifier>(info[0]).rules();
   Verdict verdict = rules->Judge(ToChain(info[1]).get(), ToBool(info[2]), ToText(info[3]));
   if (verdict.code != X509_V_OK) return env.Undefined();
-  Owned<ASN1_TIME> epoch(ASN1_TIME_set(nullptr, 0));
   double earliest = kEndOfYear9999;
   for (int i = 0; i < sk_X509_num(verdict.path.get()); i++) {
-    const ASN1_TIME* end = X509_get0_notAfter(sk_X509_value(verdict.path.get(), i));
-    int days = 0;
-    int seconds = 0;
-    if (!epoch || !ASN1_TIME_diff(&days, &seconds, epoch.get(), end)) return env.Undefined();
-    earliest = std::min(earliest, days * 86400.0 + seconds);
+    auto end = SecondsOf(X509_get0_notAfter(sk_X509_value(verdict.path.get(), i)));
+    if (!end) return env.Undefined();
+    earliest = std::min(earliest, *end);
   }
   return Napi::Number::New(env, earliest);
+}
+
+Owned<X509_CRL> ToRevocationList(Napi::Value value) {
+  Owned<X509_CRL> list = Decode(d2i_X509_CRL, ToBytes(value));
+  Require(value.Env(), list != nullptr, "list");
+  return list;
+}
+
+// endOfList(list) -> the second at which the next list is due, if it names one
+Napi::Value EndOfList(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  auto end = SecondsOf(X509_CRL_get0_nextUpdate(ToRevocationList(info[0]).get()));
+  if (!end) return info.Env().Undefined();
+  return Napi::Number::New(info.Env(), *end);
+}
+
+// isListOf(list, authority) -> whether it bears the authority's name
+Napi::Value IsListOf(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  Owned<X509_CRL> list = ToRevocationList(info[0]);
+  Owned<X509> authority = ToCertificate(info[1]);
+  const X509_NAME* name = X509_get_subject_name(authority.get());
+  return Napi::Boolean::New(info.Env(), X509_NAME_cmp(X509_CRL_get_issuer(list.get()), name) == 0);
+}
+
+// A revocation list in the making, which names no serial number twice.
+class ListDraft {
+ public:
+  explicit ListDraft(Napi::Env env) : env_(env) {
+    Require(env_, list_ && number_ && X509_CRL_set_version(get(), X509_CRL_VERSION_2), "memory");
+  }
+
+  X509_CRL* get() const { return list_.get(); }
+  size_t size() const { return serials_.size(); }
+
+  void Continue(X509_CRL* earlier) {
+    STACK_OF(X509_REVOKED)* entries = X509_CRL_get_REVOKED(earlier);
+    for (int i = 0; i < sk_X509_REVOKED_num(entries); i++) {
+      Add(Entry(X509_REVOKED_dup(sk_X509_REVOKED_value(entries, i)), X509_REVOKED_free));
+    }
+    Owned<ASN1_INTEGER> given(static_cast<ASN1_INTEGER*>(
+        X509_CRL_get_ext_d2i(earlier, NID_crl_number, nullptr, nullptr)));
+    Owned<BIGNUM> number(given ? ASN1_INTEGER_to_BN(given.get(), nullptr) : nullptr);
+    if (number && BN_cmp(number.get(), number_.get()) > 0) number_ = std::move(number);
+  }
+
+  // Returns whether it is new to the list.
+  bool Revoke(X509* certificate, ASN1_TIME* when) {
+    Entry entry(X509_REVOKED_new(), X509_REVOKED_free);
+    Require(env_,
+            entry && X509_REVOKED_set_revocationDate(entry.get(), when) &&
+                X509_REVOKED_set_serialNumber(entry.get(), X509_get_serialNumber(certificate)),
+            "entry");
+    return Add(std::move(entry));
+  }
+
+  void Sign(X509* authority, EVP_PKEY* key) {
+    Require(env_, BN_add_word(number_.get(), 1), "number");
+    Owned<ASN1_INTEGER> number(BN_to_ASN1_INTEGER(number_.get(), nullptr));
+    X509V3_CTX context = {};
+    X509V3_set_ctx(&context, authority, nullptr, nullptr, get(), 0);
+    Owned<X509_EXTENSION> signer(
+        X509V3_EXT_nconf_nid(nullptr, &context, NID_authority_key_identifier, "keyid,issuer"));
+    Require(env_,
+            number && signer && X509_CRL_set_issuer_name(get(), X509_get_subject_name(authority)) &&
+                X509_CRL_add_ext(get(), signer.get(), -1) &&
+                X509_CRL_add1_ext_i2d(get(), NID_crl_number, number.get(), 0, 0) > 0 &&
+                X509_CRL_sort(get()) && X509_CRL_sign(get(), key, DigestFor(key)) > 0,
+            "signature");
+  }
+
+ private:
+  using Entry = std::unique_ptr<X509_REVOKED, decltype(&X509_REVOKED_free)>;
+
+  bool Add(Entry entry) {
+    Require(env_, entry != nullptr, "entry");
+    std::string serial = Encode(i2d_ASN1_INTEGER, X509_REVOKED_get0_serialNumber(entry.get()));
+    if (!serials_.insert(serial).second) return false;
+    Require(env_, X509_CRL_add0_revoked(get(), entry.get()), "entry");
+    entry.release();
+    return true;
+  }
+
+  Napi::Env env_;
+  Owned<X509_CRL> list_{X509_CRL_new()};
+  Owned<BIGNUM> number_{BN_new()};
+  std::set<std::string> serials_;
+};
+
+// signList({ cert, key, earlier, certificates, now, from, until }) -> { der, size, added }
+Napi::Value SignList(const Napi::CallbackInfo& info) {
+  Napi::Env env = info.Env();
+  Napi::Object options = ToObject(info[0]);
+  ErrorScope errors;
+  Owned<X509> authority = ToCertificate(options["cert"]);
+  Owned<EVP_PKEY> key = ToKey(options["key"]);
+  Require(env, X509_get_key_usage(authority.get()) & KU_CRL_SIGN, "usage");
+
+  ListDraft draft(env);
+  for (Napi::Value item : ToList(options["earlier"])) {
+    Owned<X509_CRL> earlier = ToRevocationList(item);
+    Require(env, X509_CRL_verify(earlier.get(), key.get()) > 0, "earlier signature");
+    // Such an extension makes it a delta or narrows its scope, which the new list would not say.
+    Require(env, X509_CRL_get_ext_by_critical(earlier.get(), 1, -1) < 0, "earlier extension");
+    draft.Continue(earlier.get());
+  }
+
+  Owned<ASN1_TIME> time(ASN1_TIME_new());
+  Require(env,
+          time && SetTime(time.get(), options["from"]) &&
+              X509_CRL_set1_lastUpdate(draft.get(), time.get()) &&
+              SetTime(time.get(), options["until"]) &&
+              X509_CRL_set1_nextUpdate(draft.get(), time.get()) &&
+              SetTime(time.get(), options["now"]),
+          "fields");
+  Napi::Array added = Napi::Array::New(env);
+  for (Napi::Value item : ToList(options["certificates"])) {
+    added.Set(added.Length(), draft.Revoke(ToCertificate(item).get(), time.get()));
+  }
+  draft.Sign(authority.get(), key.get());
+
+  Napi::Object result = Napi::Object::New(env);
+  result["der"] = FromBytes(env, Encode(i2d_X509_CRL, draft.get()));
+  result["size"] = static_cast<double>(draft.size());
+  result["added"] = added;
+  return result;
 }
 
 }  // namespace
@@ -128,6 +261,9 @@ void ExportCertificates(Napi::Env env, Napi::Object exports) {
   exports["namesOf"] = Napi::Function::New<ListNames>(env);
   exports["hasName"] = Napi::Function::New<CheckName>(env);
   exports["lastValidSecond"] = Napi::Function::New<LastValidSecond>(env);
+  exports["endOfList"] = Napi::Function::New<EndOfList>(env);
+  exports["isListOf"] = Napi::Function::New<IsListOf>(env);
+  exports["signList"] = Napi::Function::New<SignList>(env);
 }
 
 }  // namespace zmtls

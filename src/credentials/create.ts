@@ -40,9 +40,9 @@ export interface CreatedCertificate {
   pin: string
 }
 
-const DAY = 86_400_000
+export const DAY = 86_400_000
 /** Allows for a peer whose clock is behind. */
-const BACKDATING = 3_600_000
+export const BACKDATING = 3_600_000
 const LAST_TIME = Date.UTC(9999, 11, 31, 23, 59, 59)
 const MAX_COMMON_NAME = 64
 const LOCAL_NAMES = ["localhost", "127.0.0.1", "::1"]

@@ -83,6 +83,20 @@ interface CredentialsAddon {
     subjectKeyIdentifier: string
     authorityKeyIdentifier: string
   }): Buffer
+  /** Times are in seconds since 1970. `added` tells of each certificate whether it is new there. */
+  signList(options: {
+    cert: Buffer
+    key: Buffer
+    earlier: Buffer[]
+    certificates: Buffer[]
+    now: number
+    from: number
+    until: number
+  }): { der: Buffer; size: number; added: boolean[] }
+  /** By its issuer's name alone. */
+  isListOf(list: Buffer, authority: Buffer): boolean
+  /** When the next list is due, in seconds since 1970. */
+  endOfList(list: Buffer): number | undefined
   readBundle(der: Buffer): Bundle
   readStrictPem(text: Buffer): Bundle
   readPkcs12(der: Buffer, passphrase: Buffer, withKey: boolean): Bundle

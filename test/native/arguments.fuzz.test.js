@@ -107,6 +107,13 @@ const CALLS = {
   "a client with a key": [connect, context, verifier, { ...asClient, psk }],
   "a client with a ticket": [connect, context, verifier, { ...asClient, ticket }],
   signCertificate: [addon.signCertificate, fields],
+  signList: [
+    addon.signList,
+    { ...fields.issuer, earlier: [crl], certificates: [cert], now: 1, from: 0, until: 2 },
+  ],
+  isListOf: [addon.isListOf, crl, ca],
+  endOfList: [addon.endOfList, crl],
+  lastValidSecond: [addon.lastValidSecond, verifier, [cert, ca], true, "localhost"],
   readPkcs12: [addon.readPkcs12, pfx, Buffer.from("x"), true],
   readBundle: [addon.readBundle, Buffer.concat([cert, crl, pkcs7])],
   readStrictPem: [addon.readStrictPem, Buffer.from(pki.server.cert)],

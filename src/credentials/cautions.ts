@@ -23,13 +23,11 @@ export const REPLACES_ALL =
 const SERVERNAME_ON_SERVER =
   "tls.servername has no effect on a server, which checks no client's name: remove it"
 
-/** Why ZEROMQ_TLS_CA names authorities that these credentials do not have, if it seems to. */
-function unusedVariable(): string | undefined {
-  const path = process.env.ZEROMQ_TLS_CA
+/** For credentials that lack what a variable stands for: why, if it is set. */
+function unusedVariable(name = "ZEROMQ_TLS_CA"): string | undefined {
+  const path = process.env[name]
   if (path === undefined) return undefined
-  return path === ""
-    ? "ZEROMQ_TLS_CA is empty"
-    : "ZEROMQ_TLS_CA does not apply where the code gives tls options"
+  return `${name} ${path === "" ? "is empty" : "does not apply where the code gives tls options"}`
 }
 
 /** What suggests that a server was meant to know its clients. */
@@ -87,11 +85,12 @@ function* asClient(credentials: Credentials, servername?: string): Generator<War
 }
 
 function* aboutRules({ allow, blank, psk }: Credentials): Generator<Warning> {
-  const missing = !allow && blank.find((name) => name === "allow" || name === "allowFile")
-  if (missing) {
+  const missing = blank.find((name) => name === "allow" || name === "allowFile")
+  const sign = missing ? `tls.${missing} is undefined` : unusedVariable("ZEROMQ_TLS_ALLOW")
+  if (!allow && sign) {
     yield {
       code: "ZMTLS_ADMITS_ANYONE",
-      message: `tls.${missing} is undefined, so no rule restricts any peer: give it a value, or leave it out if that is meant`,
+      message: `${sign}, so no rule restricts any peer: set tls.allowFile, or remove that if that is meant`,
     }
   }
   const uses = allow?.firstUses

@@ -7,6 +7,7 @@ const VARIABLES = {
   certFile: "ZEROMQ_TLS_CERT",
   keyFile: "ZEROMQ_TLS_KEY",
   caFile: "ZEROMQ_TLS_CA",
+  allowFile: "ZEROMQ_TLS_ALLOW",
 } as const
 
 type FromVariable = keyof typeof VARIABLES
@@ -16,13 +17,13 @@ const warned = new Set<string>()
 /** Variables that look as if they did for other options what ours do. */
 export function strayVariables(): string[] {
   return Object.keys(process.env).filter((name) =>
-    /^ZEROMQ_TLS_((CERT|KEY|CA)(S|_?FILE|_?PATH|_?CERTS?)|(ALLOW|ENFORCE|CRL|PFX|PIN|PSK|PASS|SERVER_?NAME|CIPHERS).*)$/.test(
+    /^ZEROMQ_TLS_((CERT|KEY|CA)(S|_?FILE|_?PATH|_?CERTS?)|(ALLOW.|ENFORCE|CRL|PFX|PIN|PSK|PASS|SERVER_?NAME|CIPHERS).*)$/.test(
       name,
     ),
   )
 }
 
-/** The paths in ZEROMQ_TLS_CERT, ZEROMQ_TLS_KEY and ZEROMQ_TLS_CA, if any is set. */
+/** The paths in the variables, if any is set. */
 export function optionsFromEnvironment(): TlsOptions | undefined {
   for (const name of strayVariables()) {
     const known = Object.values(VARIABLES).join(", ")
@@ -40,7 +41,7 @@ export function optionsFromEnvironment(): TlsOptions | undefined {
 export function blameVariables(error: unknown): unknown {
   if (isCodedError(error)) {
     error.message = error.message.replace(
-      /\btls\.(certFile|keyFile|caFile) "(?:[^"\\]|\\.)*"/g,
+      /\btls\.(certFile|keyFile|caFile|allowFile) "(?:[^"\\]|\\.)*"/g,
       (text, option: FromVariable) => `${text} (from ${VARIABLES[option]})`,
     )
   }

@@ -9,6 +9,7 @@ import { codedError, type CodedError, isError, quote } from "../errors"
 import { describeFaults, type Judge, peerOf } from "./chain-faults"
 import type { Failure } from "./native"
 import { ALERTS, type Explanation, type Kind, NO_AGREEMENT, REASONS, SYNONYMS } from "./reasons"
+import { noteRefused } from "./refused"
 
 export type SessionError = CodedError & { kind: Kind }
 
@@ -47,7 +48,8 @@ export function certificateRefusal(
   judge: Judge,
 ): SessionError {
   const { code, message } = describeFaults(faults, presented, judge)
-  return sessionError("auth", code, message)
+  const refused = { certificate: presented.at(0), verified: false }
+  return noteRefused(sessionError("auth", code, message), refused)
 }
 
 export function noCertificate(credentials: Credentials): SessionError {
@@ -70,7 +72,8 @@ export function pskRefusal({ identity, outcome, cause }: PskAttempt): SessionErr
     threw: `made tls.psk fail: ${isError(cause) ? quote(cause.message) : "see the cause"}`,
   }[outcome]
   const message = `PSK identity ${quote(identity)} ${problem}`
-  return sessionError("auth", "ERR_ZMTLS_PSK_REFUSED", message, cause)
+  const error = sessionError("auth", "ERR_ZMTLS_PSK_REFUSED", message, cause)
+  return noteRefused(error, { pskIdentity: identity, verified: false })
 }
 
 /** An alert says nothing about which certificate it means, but we can look at our own. */

@@ -9,6 +9,7 @@ import { noRuleFor, provenBy } from "./admission"
 import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
 import { digest, type Evidence, evidenceIn, isSameIdentity, isSuccessor } from "./identity"
 import type { Proof } from "./native"
+import { noteRefused } from "./refused"
 
 /** Our side of a session. */
 export interface Side {
@@ -97,6 +98,12 @@ export function mayResume(earlier: VerifiedPeer, later: VerifiedPeer, own: Crede
  */
 export function grantsOf(peer: VerifiedPeer, own: Credentials): Grants {
   return VerifiedPeer.grantsOf(peer, own) ?? NOTHING_GRANTED
+}
+
+/** Notes for a log that `error` ended a session with this peer. */
+export function blame(error: SessionError, peer: VerifiedPeer): void {
+  const { presented, pskIdentity } = evidenceOf(peer)
+  noteRefused(error, { certificate: presented.at(0), pskIdentity, verified: true })
 }
 
 /** Gives the reason if there are rules and none matches. It comes before `authorize`. */

@@ -18,7 +18,7 @@ import { servernameOf, VerifiedPeer, type Side } from "./peer"
 import { PskSearch } from "./psk"
 import { Ticket } from "./ticket"
 
-export { checkAllowed, expiryOf, grantsOf, isSamePeer, mayResume, recheck } from "./peer"
+export { blame, checkAllowed, expiryOf, grantsOf, isSamePeer, mayResume, recheck } from "./peer"
 export type { SessionError, Ticket, VerifiedPeer }
 
 const STATES = ["handshaking", "open", "closed", "failed"] as const

@@ -27,7 +27,7 @@ import {
 import { EMPTY } from "../codec/message"
 import { codedError, isCodedError } from "../errors"
 import { FramedSession } from "../session/framed"
-import type { Session, VerifiedPeer } from "../session/session"
+import { blame, type Session, type VerifiedPeer } from "../session/session"
 import { type Ending, endingOf, goodbyeFor } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Link, LinkHost, LinkTransport } from "./link"
@@ -208,6 +208,7 @@ export class LinkSession implements ItemSink, LinkTransport {
     if (this.ended) return
     this.state = "ended"
     this.decoder.stop()
+    if (ending.error && this.peer) blame(ending.error, this.peer)
     if (!ending.byPeer) {
       if (ending.say) this.sayGoodbye(goodbyeFor(ending))
       if (ending.say || this.framed.tls.state === "failed") this.framed.send()

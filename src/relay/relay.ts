@@ -6,14 +6,16 @@ import {
   announcedTag,
   bareFrame,
   FrameKind,
+  type Header,
   readHeader,
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
 import type { Connection } from "../core/carrier"
-import { errnoError } from "../errors"
+import { type CodedError, errnoError } from "../errors"
 import { FairSet } from "../link/fair-set"
 import { Backpressure } from "./backpressure"
+import { RelayCounts, type RelayStats, type Traffic } from "./counts"
 import { checkOptions, type RelayOptions } from "./options"
 import { type Server, Servers } from "./servers"
 
@@ -26,6 +28,9 @@ export interface RelayEnd {
 
 /** A server answers a stranger with its first flight, and perhaps an alert. */
 const PAST_HANDSHAKE = 2
+
+const IPV6 = /^(tcp|ws):\/\/(\[|[\da-f]*:[\da-f]*:)/i
+const NOT_A_FRAME = "NOT_A_FRAME"
 
 interface Circuit {
   readonly client: Connection
@@ -62,6 +67,7 @@ export class Relay {
   readonly #names = new WeakMap<Connection, readonly Buffer[]>()
   /** The connections of clients with which a server has gone on after its handshake. */
   readonly #proven = new WeakSet<Connection>()
+  readonly #counts = new RelayCounts()
   #named = 0
   #servers?: Servers
   #running?: { promise: Promise<void>; finish(): void }
@@ -71,11 +77,15 @@ export class Relay {
     this.#maxSessions = maxSessions
     this.#serverTimeout = serverTimeout
     this.#backpressure = new Backpressure(serverTimeout)
-    const ignore = (): void => {}
-    const heedless = { handleJunk: ignore, handleRefusal: ignore, handleRoom: ignore }
+    const counting = {
+      handleJunk: () => this.#counts.refused(NOT_A_FRAME),
+      handleRefusal: (_: Connection, __: unknown, { code }: CodedError) =>
+        this.#counts.refused(code),
+    }
     this.#front = new NetworkCarrier(
       {
-        ...heedless,
+        ...counting,
+        handleRoom() {},
         handleFrame: (client, envelope, frame) => this.#fromClient(client, envelope, frame),
         handleDown: (client) => this.#resetAll(this.#byClient.on(client)),
         useOf: (client) => {
@@ -87,7 +97,7 @@ export class Relay {
     )
     this.#back = new NetworkCarrier(
       {
-        ...heedless,
+        ...counting,
         handleFrame: (connection, envelope, frame) => this.#fromServer(connection, envelope, frame),
         handleRoom: (connection) => this.#backpressure.release(connection),
         handleDown: (connection) => this.#serverDown(connection),
@@ -97,6 +107,12 @@ export class Relay {
     )
     this.frontEnd = endOf(this.#front)
     this.backEnd = endOf(this.#back)
+  }
+
+  /** @internal */
+  get stats(): RelayStats {
+    const servers = this.#servers?.size ?? 0
+    return { ...this.#counts, servers, sessions: this.#circuits.size }
   }
 
   /** Keeps the process alive, and resolves after `terminate`. */
@@ -125,14 +141,26 @@ export class Relay {
     return (this.#servers ??= new Servers(clock.now(), this.#serverTimeout))
   }
 
-  #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
+  #read(frame: Buffer, traffic: Traffic): Header | undefined {
+    traffic.frames++
+    traffic.bytes += frame.length
     const header = readHeader(frame)
-    if (header instanceof Error || header.kind === FrameKind.announce) return
+    if (!(header instanceof Error)) return header
+    this.#counts.refused(NOT_A_FRAME)
+    return undefined
+  }
+
+  #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
+    const header = this.#read(frame, this.#counts.fromClients)
+    if (header === undefined || header.kind === FrameKind.announce) return
     const { kind, session } = header
     let circuit = this.#circuits.get(session)
     if (circuit === undefined && kind === FrameKind.open) {
       const server = this.#known.choose(header.seen, clock.now())
-      if (server === undefined) return client.send(envelope, reset(session, ResetCause.unavailable))
+      if (server === undefined) {
+        this.#counts.refused("NO_SERVER")
+        return client.send(envelope, reset(session, ResetCause.unavailable))
+      }
       server.owingSince ??= clock.now()
       const movable = header.seen !== server.tag
       circuit = this.#open(session, {
@@ -162,8 +190,8 @@ export class Relay {
   }
 
   #fromServer(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    const header = readHeader(frame)
-    if (header instanceof Error) return
+    const header = this.#read(frame, this.#counts.fromServers)
+    if (header === undefined) return
     const { kind, session } = header
     const server = this.#known.at(connection)
     if (server) server.owingSince = undefined
@@ -190,11 +218,16 @@ export class Relay {
 
   #open(session: string, circuit: Circuit): Circuit {
     this.#circuits.set(session, circuit)
+    if (!this.#byClient.has(circuit.client)) this.#counts.clients++
     this.#byClient.add(session, circuit.client, circuit.envelope)
     circuit.server.sessions.add(session)
+    this.#counts.opened++
     // Counting the newcomer, so that a flood of sessions pushes out its own before any other.
     const victim = this.#circuits.size > this.#maxSessions ? this.#byClient.victim : undefined
-    if (victim !== undefined) this.#resetAll([victim])
+    if (victim !== undefined) {
+      this.#counts.refused("TOO_MANY_SESSIONS")
+      this.#resetAll([victim])
+    }
     return circuit
   }
 
@@ -215,16 +248,28 @@ export class Relay {
     }
   }
 
-  #forget(session: string, { server }: Circuit): void {
+  #forget(session: string, { client, server }: Circuit): void {
     this.#circuits.delete(session)
     server.sessions.delete(session)
     this.#byClient.delete(session)
+    if (!this.#byClient.has(client)) this.#counts.clients--
   }
 }
 
 function endOf(socket: NetworkCarrier): RelayEnd {
+  // ZeroMQ's option also changes what names and wildcards mean, so it is set for one bind alone.
+  const bind = (address: string): void => {
+    const { options } = socket
+    const needsOption = !options.values.ipv6 && IPV6.test(address)
+    if (needsOption) options.set("ipv6", true)
+    try {
+      socket.bind(address)
+    } finally {
+      if (needsOption) options.set("ipv6", false)
+    }
+  }
   return {
-    bind: (address) => new Promise((resolve) => resolve(void socket.bind(address))),
+    bind: (address) => new Promise((resolve) => resolve(bind(address))),
     get lastEndpoint() {
       return socket.lastEndpoint
     },

@@ -31,6 +31,10 @@ export class Servers {
     this.graceEnds = startedAt + grace
   }
 
+  get size(): number {
+    return this.byTag.size
+  }
+
   at(connection: Connection): Server | undefined {
     return this.byConnection.get(connection)
   }

@@ -1,14 +1,18 @@
 import { X509Certificate } from "node:crypto"
-import { lstatSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
+import { mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
+import { parseArgs } from "node:util"
 import { type CertificateOptions, createCertificate } from "../credentials/create"
 import { codedError, isCodedError, quote } from "../errors"
+import { AUTHORITY, checkUnexpired, pathsOf } from "./authority"
 import { bareName, factsOf } from "./certificate-facts"
 import { type Command, Exit, parseFlags, usageError, type Values, wholeNumber } from "./command"
-import { readFile, withFile } from "./files"
+import { exists, readFile, withFile } from "./files"
 import { complain, table } from "./output"
+import { revoke, REVOKE_FLAGS } from "./revoke"
 
 const help = `Usage: zeromq-tls cert [NAME...] [flags]
+       zeromq-tls cert revoke FILE... [flags]
 
 Makes a certificate for the given DNS names, IP addresses and URIs. The authority in
 DIR signs it, and is made first if DIR has none. Without a NAME it makes two:
@@ -25,7 +29,18 @@ Flags:
   --server      with --client, make one that serves both ends
   --file STEM   write STEM.pem and STEM-key.pem (default: the first NAME)
   --days N      how long it is valid (default: 365)
-  --force       replace these two files if they exist; never the authority`
+  --force       replace these two files if they exist; never the authority
+
+With revoke, it adds the certificate in each FILE to the authority's revocation list,
+DIR/ca.crl, which --crl takes. The list expires, and must be made again before then.
+
+  zeromq-tls cert revoke certs/alice.pem
+  zeromq-tls cert revoke --refresh
+
+Flags of revoke:
+  --dir DIR     where the authority is (default: certs)
+  --days N      how long the list is valid (default: 365)
+  --refresh     need no FILE: give the list new dates, or make an empty one`
 
 const FLAGS = {
   dir: { type: "string" },
@@ -36,8 +51,6 @@ const FLAGS = {
   force: { type: "boolean" },
 } as const
 
-const AUTHORITY = "ca"
-
 /** A certificate and its key, as PEM. */
 interface Pair {
   cert: string | Buffer
@@ -47,15 +60,6 @@ interface Pair {
 interface Order extends Pick<CertificateOptions, "names" | "usage"> {
   stem: string
 }
-
-const pathsOf = (stem: string): Record<keyof Pair, string> => ({
-  cert: `${stem}.pem`,
-  key: `${stem}-key.pem`,
-})
-
-/** A link to nowhere counts too. */
-const exists = (path: string): boolean =>
-  withFile("look at", path, () => lstatSync(path, { throwIfNoEntry: false })) !== undefined
 
 function checkStem(stem: string): string {
   if (/[/\\]/.test(stem)) throw usageError(`--file takes no folder: ${quote(stem)}; use --dir`)
@@ -102,11 +106,7 @@ function issue(options: CertificateOptions, authorityStem: string): Pair {
 }
 
 function checkLifetime(authority: Pair, issued: Pair, path: string): void {
-  const end = factsOf(new X509Certificate(authority.cert)).notAfter
-  if (Date.parse(end) < Date.now()) {
-    const message = `the authority ${quote(path)} expired on ${end}: make a new one in another --dir`
-    throw codedError("CERT_HAS_EXPIRED", message)
-  }
+  const end = checkUnexpired(new X509Certificate(authority.cert), path)
   if (end < factsOf(new X509Certificate(issued.cert)).notAfter) {
     complain(`warning: the authority ${quote(path)} expires first, on ${end}`)
   }
@@ -146,7 +146,16 @@ function describe(title: string, stem: string, pair: Pair): void {
   console.log(`${title}\n${rows}`)
 }
 
+/** After `--`, the word is a name like any other. */
+function asksToRevoke(args: string[]): boolean {
+  const options = { ...FLAGS, ...REVOKE_FLAGS }
+  const { tokens } = parseArgs({ args, options, strict: false, tokens: true })
+  const first = tokens.find(({ kind }) => kind !== "option")
+  return first?.kind === "positional" && first.value === "revoke"
+}
+
 function run(args: string[]): number {
+  if (asksToRevoke(args)) return revoke(args)
   const { values, positionals } = parseFlags(args, FLAGS, Infinity)
   const { dir = "certs", force } = values
   const days = values.days ? wholeNumber("--days", values.days, 36500) : undefined

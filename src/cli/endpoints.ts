@@ -3,6 +3,7 @@
 import { BlockList, isIP } from "node:net"
 import { codedError, isCodedError, quote } from "../errors"
 import { usageError } from "./command"
+import { log } from "./log"
 
 type Use = "bind" | "connect"
 
@@ -27,6 +28,15 @@ export function checkEndpoint(endpoint: string, use: Use): string {
   const fault = faultOf(endpoint, use)
   if (fault) throw usageError(cannot(use, endpoint, fault))
   return endpoint
+}
+
+/** For a port of our own that is not ZeroMQ's. `*` means what it does in an endpoint. */
+export function hostAndPort(flag: string, text: string): { host: string; port: number } {
+  const { ipv6, host = ipv6, port } = TCP.exec(`tcp://${text}`)?.groups ?? {}
+  if (faultOf(`tcp://${text}`, "bind")) {
+    throw usageError(`${flag} must be HOST:PORT, such as 127.0.0.1:9555, not ${quote(text)}`)
+  }
+  return { host: host === "*" ? "0.0.0.0" : host, port: port === "*" ? 0 : Number(port) }
 }
 
 function cannot(use: Use, endpoint: string, reason: string): string {
@@ -60,17 +70,21 @@ async function naming(use: Use, endpoint: string, open: () => Promise<void> | vo
   }
 }
 
+const LABELS = { TLS: "TLS side", plain: "plain side", front: "front", back: "back" }
+export type Side = keyof typeof LABELS
+
 /** Prints the endpoint, with the port that `*` became. */
-export async function bind(side: string, socket: Bindable, endpoint: string): Promise<void> {
+export async function bind(side: Side, socket: Bindable, endpoint: string): Promise<void> {
   await naming("bind", endpoint, () => socket.bind(endpoint))
-  console.log(`${side} listens on ${socket.lastEndpoint}`)
+  const bound = socket.lastEndpoint ?? endpoint
+  log("info", "listening", `${LABELS[side]} listens on ${bound}`, { side, endpoint: bound })
 }
 
 export async function connect(
-  side: string,
+  side: Side,
   socket: { connect(endpoint: string): void },
   endpoint: string,
 ): Promise<void> {
   await naming("connect", endpoint, () => socket.connect(endpoint))
-  console.log(`${side} connects to ${endpoint}`)
+  log("info", "connecting", `${LABELS[side]} connects to ${endpoint}`, { side, endpoint })
 }

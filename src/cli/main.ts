@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { isCodedError, quote } from "../errors"
 import { type Command, Exit, USAGE, usageError } from "./command"
-import { complain } from "./output"
+import { log } from "./log"
 
 const HELP = `Usage: zeromq-tls COMMAND [flags]
 
@@ -11,7 +11,7 @@ TLS 1.3 for ZeroMQ.
 
 Commands:
   demo     exchange one multi-part message over TLS, and show what happened
-  cert     make a local authority, and certificates for servers and clients
+  cert     make a local authority, and make or revoke certificates
   tunnel   secure a plain ZeroMQ program in any language, without changing it
   relay    spread clients over many servers, holding no key
   probe    show who answers at an endpoint, or why the handshake fails
@@ -63,12 +63,10 @@ async function main([name, ...args]: string[]): Promise<number> {
   } catch (error) {
     // An error without a code is a fault of ours, and its stack is needed to find it.
     if (!isCodedError(error)) throw error
-    if (error.code !== USAGE) {
-      complain(error.message)
-      return Exit.failed
-    }
-    complain(`${error.message} (see zeromq-tls ${COMMANDS.has(name) ? `${name} ` : ""}--help)`)
-    return Exit.usage
+    const { code, message } = error
+    const help = ` (see zeromq-tls ${COMMANDS.has(name) ? `${name} ` : ""}--help)`
+    log("error", "failed", code === USAGE ? message + help : message, { code })
+    return code === USAGE ? Exit.usage : Exit.failed
   }
 }
 
@@ -76,8 +74,12 @@ async function main([name, ...args]: string[]): Promise<number> {
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {})
 
 // Node's own listener writes two lines, and names options where the user has flags.
-process
-  .removeAllListeners("warning")
-  .on("warning", ({ message }) => complain(`warning: ${message}`))
+process.removeAllListeners("warning").on("warning", (warning) => {
+  log("warning", "warning", warning.message, isCodedError(warning) ? { code: warning.code } : {})
+})
+
+// From first to last. Unheard, SIGUSR1 opens Node's debugger, and with it any key that we hold.
+process.on("SIGUSR1", () => {})
+if (["tunnel", "relay"].includes(process.argv[2])) process.on("SIGHUP", () => {})
 
 void main(process.argv.slice(2)).then((code) => (process.exitCode = code))

@@ -1,3 +1,5 @@
+import { quote } from "../errors"
+
 const FLAGS = new Map([
   ["cert", "--cert"],
   ["key", "--key"],
@@ -11,6 +13,8 @@ const FLAGS = new Map([
   ["psk.identity", "--psk-identity"],
   ["passphrase", "--passphrase-file"],
   ["servername", "--servername"],
+  ["allow", "the --allow flags"],
+  ["enforceExpiry", "--enforce-expiry"],
   ["role", "--role"],
   ["dangerouslySkipVerification", "--dangerously-skip-verification"],
   // These have no flags, but a peer that is a program may have set them.
@@ -22,20 +26,32 @@ const FLAGS = new Map([
 const REMEDIES = [
   ["set tls.requestCert to false on the server", "run the server without --ca and --pin"],
   ["set tls.requestCert to false if that is meant", "unset that variable if that is meant"],
+  ["its tls.allow or tls.authorize does not", "its rules do not"],
 ]
 
 // Quoted text comes first so that it is passed over: "tls.key" is a usual name for a file.
 const OPTION = /"(?:[^"\\]|\\.)*"|\btls\.(psk\.\w+|\w+?)(?:File)?\b(?:\[\d+\]| or \w+File)?/g
 
+const RULE = /"(?:[^"\\]|\\.)*"|\btls\.allow(?:(File)\b|\[\d+\]\.(cn|dns|uri)\b)/g
+
 /** The library's advice names options, such as `tls.caFile`. Here the user has flags. */
 export function withFlags(message: string): string {
   const reworded = REMEDIES.reduce((text, [from, to]) => text.replace(from, to), message)
-  return reworded.replace(OPTION, (text, option?: string) => FLAGS.get(option ?? "") ?? text)
+  return reworded
+    .replace(RULE, (text, file?: string, field?: string) =>
+      (file ?? field) ? `--allow-${field ?? "file"}` : text,
+    )
+    .replace(OPTION, (text, option?: string) => FLAGS.get(option ?? "") ?? text)
 }
 
 /** Writes one line to stderr. */
 export function complain(message: string): void {
   console.error(`zeromq-tls: ${withFlags(message).replace(/\s*\n\s*/g, " ")}`)
+}
+
+/** JSON leaves some control characters raw, and a peer may have chosen them. */
+export function asciiJson(value: object, indent?: number): string {
+  return JSON.stringify(value, null, indent).replace(/[^\n -~]/g, (c) => quote(c).slice(1, -1))
 }
 
 /** Lines of a label and a value. Rows without a value are left out. */

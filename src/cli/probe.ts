@@ -4,7 +4,7 @@ import { probe } from "../socket/probe"
 import { bareName, type CertificateFacts, factsOf } from "./certificate-facts"
 import { type Command, Exit, parseFlags, USAGE, usageError, wholeNumber } from "./command"
 import { checkEndpoint, isIPv6 } from "./endpoints"
-import { complain, table, withFlags } from "./output"
+import { asciiJson, complain, table, withFlags } from "./output"
 import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls probe ENDPOINT [flags]
@@ -65,10 +65,7 @@ function asText({ endpoint, verified, socketType, cipher, pskIdentity, chain }: 
   ].join("\n")
 }
 
-/** JSON leaves some control characters raw, and this text is the peer's. */
-function asJson(value: object): string {
-  return JSON.stringify(value, null, 2).replace(/[^\n -~]/g, (char) => quote(char).slice(1, -1))
-}
+const asJson = (value: object): string => asciiJson(value, 2)
 
 function exitFor(error: CodedError): number {
   if (["ECONNREFUSED", "ERR_TLS_HANDSHAKE_TIMEOUT"].includes(error.code)) return Exit.noAnswer
@@ -81,6 +78,8 @@ async function run(args: string[]): Promise<number> {
   const endpoint = checkEndpoint(positionals[0], "connect")
   const timeout = wholeNumber("--timeout", values.timeout ?? "10000", DAY)
   context.ipv6 = isIPv6(endpoint)
+  // Those rules are about messages, of which a probe has none, and would only draw a warning.
+  delete process.env.ZEROMQ_TLS_ALLOW
 
   try {
     const tls = tlsOptions(values)

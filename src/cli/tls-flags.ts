@@ -2,7 +2,7 @@
 import { optionsFromEnvironment } from "../credentials/environment"
 import type { TlsOptions } from "../credentials/options"
 import { usageError, type Values } from "./command"
-import { readFile, readLine } from "./files"
+import { readLine, readSecret } from "./files"
 
 export const TLS_FLAGS = {
   cert: { type: "string" },
@@ -38,7 +38,7 @@ export const TLS_HELP = `TLS flags:
                             encrypt without checking who the peer is`
 
 function pskOf(identity?: string, file?: string): TlsOptions["psk"] {
-  if (identity && file) return { identity, key: readFile(file) }
+  if (identity && file) return { identity, key: readSecret(file) }
   if (identity || file) throw usageError("--psk-identity and --psk-file go together")
   return undefined
 }

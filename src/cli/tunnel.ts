@@ -1,12 +1,14 @@
 import * as plain from "zeromq"
-import type { Role } from "../credentials/options"
-import { quote } from "../errors"
+import type { Role, TlsOptions } from "../credentials/options"
+import { isError, quote, warn } from "../errors"
 import * as secure from "../index"
-import { factsOf } from "./certificate-facts"
+import { ACCESS_FLAGS, ACCESS_HELP, accessOptions } from "./access-flags"
 import { type Command, Exit, parseFlags, usageError, type Values } from "./command"
-import { bind, checkEndpoint, connect, isIPv6, isLocal } from "./endpoints"
-import { complain } from "./output"
-import { serve } from "./service"
+import { bind, checkEndpoint, connect, isIPv6, isLocal, type Side } from "./endpoints"
+import { log } from "./log"
+import { tunnelMetrics } from "./metrics"
+import { logPeers } from "./peer-log"
+import { prepareService, SERVICE_FLAGS, SERVICE_HELP } from "./service"
 import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls tunnel TYPE --plain-bind|--plain-connect ENDPOINT
@@ -29,10 +31,18 @@ Endpoints, each of which may be repeated:
   --tls-connect ENDPOINT     connect as a TLS client
 
 ${TLS_HELP}
-  --role client|server      the TLS role, such as server at the back of a relay`
+  --role client|server      the TLS role, such as server at the back of a relay
+
+${ACCESS_HELP}
+
+${SERVICE_HELP}
+
+Files are reloaded when they change, and at once on SIGHUP or SIGUSR1.`
 
 const FLAGS = {
   ...TLS_FLAGS,
+  ...ACCESS_FLAGS,
+  ...SERVICE_FLAGS,
   role: { type: "string" },
   "plain-bind": { type: "string", multiple: true },
   "plain-connect": { type: "string", multiple: true },
@@ -52,9 +62,6 @@ const SOCKETS = {
 
 /** How long libzmq has to hand the program what a stopped tunnel passed on, in milliseconds. */
 const LINGER = 2000
-/** How long a refusal is not logged again, in milliseconds: a refused client keeps trying. */
-const QUIET_TIME = 60_000
-const MAX_REFUSALS_LOGGED = 100
 
 const isType = (type: string): type is keyof typeof SOCKETS => Object.hasOwn(SOCKETS, type)
 
@@ -71,7 +78,7 @@ interface Endpoints {
 }
 
 async function attach(
-  side: string,
+  side: Side,
   socket: plain.Socket | secure.Socket,
   to: Endpoints,
 ): Promise<void> {
@@ -93,53 +100,51 @@ function roleOf(role: string | undefined): Role | undefined {
   throw usageError(`--role must be client or server, not ${quote(role)}`)
 }
 
-function nameOf({ certificate, pskIdentity }: secure.Peer): string {
-  if (pskIdentity !== undefined) return `PSK identity ${quote(pskIdentity)}`
-  if (!certificate) return "an anonymous client"
-  const { subject, pin } = factsOf(certificate)
-  return `${quote(subject)} ${pin}`
-}
-
-function logEvents({ events }: secure.Socket): void {
-  const logged = new Set<string>()
-  setInterval(() => logged.clear(), QUIET_TIME).unref()
-
-  events.on("handshake", ({ peer }) => console.log(`handshake with ${nameOf(peer)}`))
-  events.on("lost", ({ messages, reason }) => {
-    complain(`messages lost: ${messages.length}: ${reason.message}`)
-  })
-  for (const kind of ["auth", "protocol", "other"] as const) {
-    events.on(`handshake:error:${kind}`, ({ error }) => {
-      if (logged.has(error.message) || logged.size >= MAX_REFUSALS_LOGGED) return
-      logged.add(error.message)
-      complain(`handshake failed: ${error.message} [${error.code}]`)
-    })
+/** If one file is bad, the socket's own watch still takes up the others. */
+async function reload(socket: secure.Socket, readOptions: () => TlsOptions): Promise<void> {
+  try {
+    await socket.setTls(readOptions())
+    log("info", "reloaded", "reloaded")
+  } catch (error) {
+    const reason = isError(error) ? error.message : String(error)
+    const message = `the reload failed, and what was in use stays: ${reason}`
+    warn({ code: "ZMTLS_RELOAD_FAILED", message })
   }
 }
 
 async function run(args: string[]): Promise<number> {
   const { values, positionals } = parseFlags(args, FLAGS, 1)
+  const serve = prepareService(values)
   const [Plain, Secure] = socketsFor(positionals.at(0))
   const inside = endpointsOf("plain", values)
   const outside = endpointsOf("tls", values)
-  const tls = { role: roleOf(values.role), ...tlsOptions(values) }
+  const fixed = { role: roleOf(values.role), ...accessOptions(values) }
+  const readOptions = (): TlsOptions => ({ ...fixed, ...tlsOptions(values) })
+  const tls = readOptions()
 
   for (const endpoint of [...inside.bind, ...inside.connect]) {
     if (isLocal(endpoint)) continue
-    complain(
-      `warning: the plain side ${quote(endpoint)} is open beyond loopback, where others can read and forge its messages: use 127.0.0.1 or ipc://`,
-    )
+    const message = `the plain side ${quote(endpoint)} is open beyond loopback, where others can read and forge its messages: use 127.0.0.1 or ipc://`
+    log("warning", "warning", message)
   }
 
   const plainSocket = new Plain({ linger: LINGER })
   // The proxy has waited for its acknowledgements by the time that this one is closed.
   const secureSocket = new Secure({ linger: 0, tls })
+  const proxy = new secure.Proxy(plainSocket, secureSocket)
   try {
-    logEvents(secureSocket)
-    // TLS first: with wrong credentials, the tunnel must not take a message from the program.
-    await attach("TLS side", secureSocket, outside)
-    await attach("plain side", plainSocket, inside)
-    await serve(new secure.Proxy(plainSocket, secureSocket))
+    logPeers(secureSocket)
+    await serve({
+      async open() {
+        // TLS first: with wrong credentials, the tunnel must not take a message from the program.
+        await attach("TLS", secureSocket, outside)
+        await attach("plain", plainSocket, inside)
+      },
+      run: () => proxy.run(),
+      terminate: () => proxy.terminate(),
+      reload: () => void reload(secureSocket, readOptions),
+      metrics: tunnelMetrics(secureSocket),
+    })
     return Exit.ok
   } finally {
     plainSocket.close()

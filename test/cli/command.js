@@ -18,6 +18,27 @@ async function serve(t, args, options) {
   return { ...service, endpoints: Object.fromEntries(bound.map((match) => match.slice(1))) }
 }
 
+/** As `serve`, with `--log-format json`. `logs` waits for a line that has all of `fields`. */
+async function serveJson(t, args, options) {
+  const service = start(t, [...args, "--log-format", "json"], options)
+  async function logs(fields) {
+    const parts = Object.entries(fields).map((pair) => JSON.stringify(Object.fromEntries([pair])))
+    const ahead = parts.map((part) => `(?=.*${part.slice(1, -1).replace(/\W/g, "\\$&")}[,}])`)
+    return JSON.parse((await service.prints(RegExp(`^${ahead.join("")}.*\n`, "m")))[0])
+  }
+  const { input } = await service.prints(/"event":"running".*\n/)
+  const bound = input.match(/^.*"event":"listening".*$/gm) ?? []
+  const pairs = bound.map((line) => JSON.parse(line)).map(({ side, endpoint }) => [side, endpoint])
+  return { ...service, logs, endpoints: Object.fromEntries(pairs) }
+}
+
+/** The samples at /metrics, by their names without the prefix. */
+async function scrape({ endpoints }) {
+  const text = await (await fetch(`${endpoints.status}/metrics`)).text()
+  const samples = [...text.matchAll(/^zeromq_tls_(\S+) (\S+)$/gm)]
+  return Object.fromEntries(samples.map(([, name, value]) => [name, Number(value)]))
+}
+
 /** Checks that a run printed only one line, which holds `text`. */
 function refused(t, result, status, text) {
   t.has(result, { status, stdout: "" }, `exit code ${status}`)
@@ -42,7 +63,12 @@ function credentials(t) {
       return { pin, own, flags: [...own, "--ca", caFile], tls: { cert, key, ca: issuer.cert } }
     },
   )
-  return { issuer, caFile, server, client, save }
+  /** The `tls` options of one more client. */
+  const holder = (...names) => ({
+    ...createCertificate({ issuer, usage: "client", names }),
+    ca: issuer.cert,
+  })
+  return { issuer, caFile, server, client, holder, save }
 }
 
 /** A socket that is closed when the test ends. */
@@ -58,4 +84,15 @@ async function listen(t, Type, options) {
   return socket
 }
 
-module.exports = { ANY_PORT, start, run, serve, refused, credentials, open, listen }
+module.exports = {
+  ANY_PORT,
+  start,
+  run,
+  serve,
+  serveJson,
+  scrape,
+  refused,
+  credentials,
+  open,
+  listen,
+}

@@ -8,6 +8,9 @@ t.test("advice names flags in place of options, and leaves quoted text alone", a
   t.equal(withFlags('tls.keyFile "a/tls.key" does not exist'), '--key "a/tls.key" does not exist')
   t.equal(withFlags("set tls.key or keyFile"), "set --key")
   t.equal(withFlags("tls.pins[0] and tls.psk.key"), "--pin and --psk-file")
+  t.equal(withFlags('tls.allowFile "tls.allowFile"[0].cn'), '--allow-file "tls.allowFile"[0].cn')
+  t.equal(withFlags("tls.allow[2].dns, tls.allow"), "--allow-dns, the --allow flags")
+  t.equal(withFlags("tls.allowPartialTrustChain"), "--allow-partial-trust-chain")
   t.equal(withFlags("tls.authorize threw"), "tls.authorize threw")
 })
 

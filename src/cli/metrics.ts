@@ -69,6 +69,7 @@ export function tunnelMetrics(socket: Socket): () => Metric[] {
       metric("bytes_total", bothWays(stats.bytesSent, stats.bytesReceived), "Bytes of frames."),
       metric("handshakes_total", stats.handshakes, "Handshakes that admitted a peer."),
       metric("refusals_total", ["code", refusals], "Handshakes and sessions that failed."),
+      metric("denials_total", stats.denied, "Messages and subscriptions that our rules stopped."),
       metric("lost_messages_total", stats.lost, "Messages that may not have arrived."),
       metric("dropped_messages_total", stats.drops, "Messages that the pattern dropped."),
       metric("reload_failures_total", failedReloads, "Times that a file could not be taken up."),

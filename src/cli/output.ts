@@ -27,6 +27,9 @@ const REMEDIES = [
   ["set tls.requestCert to false on the server", "run the server without --ca and --pin"],
   ["set tls.requestCert to false if that is meant", "unset that variable if that is meant"],
   ["its tls.allow or tls.authorize does not", "its rules do not"],
+  ["grant in its tls.allow", "grant in its rules"],
+  ["grant in the peer's tls.allow", "grant in the peer's rules"],
+  ["grant in tls.allow", "grant in --allow-file"],
 ]
 
 // Quoted text comes first so that it is passed over: "tls.key" is a usual name for a file.

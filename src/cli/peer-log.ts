@@ -53,6 +53,11 @@ export function logPeers({ events }: Socket): void {
     const fields = { code: reason.code, count, ...fieldsOf(peer ?? {}), endpoint: address }
     log("error", "lost", `messages lost: ${count}: ${reason.message}`, fields)
   })
+  const logDenial = pacedLog("denial")
+  events.on("denied", ({ address, peer, error: { code, message }, count, local }) => {
+    const describe = (): Fields => ({ code, count, local, ...fieldsOf(peer), endpoint: address })
+    logDenial(`with ${nameOf(peer)}: ${message} [${code}]`, describe)
+  })
   const logRefusal = pacedLog("refusal")
   for (const type of FAILURES) {
     events.on(type, ({ address, error }) => {

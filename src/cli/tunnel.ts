@@ -1,7 +1,10 @@
 import * as plain from "zeromq"
+import { EMPTY } from "../codec/message"
 import type { Role, TlsOptions } from "../credentials/options"
 import { isError, quote, warn } from "../errors"
 import * as secure from "../index"
+import { bodyStart } from "../patterns/request"
+import { wiringOf } from "../socket/wiring"
 import { ACCESS_FLAGS, ACCESS_HELP, accessOptions } from "./access-flags"
 import { type Command, Exit, parseFlags, usageError, type Values } from "./command"
 import { bind, checkEndpoint, connect, isIPv6, isLocal, type Side } from "./endpoints"
@@ -100,6 +103,17 @@ function roleOf(role: string | undefined): Role | undefined {
   throw usageError(`--role must be client or server, not ${quote(role)}`)
 }
 
+/**
+ * Requests and replies cross a tunnel behind an envelope, which the program never sees and the
+ * sender can fill as it likes. So a `send` grant must judge what follows it.
+ */
+function judgeBodies(socket: secure.Socket): void {
+  wiringOf(socket).core.pattern.subjectOf = (parts) => {
+    const start = bodyStart(parts)
+    return (start > 0 && parts.at(start)) || EMPTY
+  }
+}
+
 /** If one file is bad, the socket's own watch still takes up the others. */
 async function reload(socket: secure.Socket, readOptions: () => TlsOptions): Promise<void> {
   try {
@@ -133,6 +147,7 @@ async function run(args: string[]): Promise<number> {
   const secureSocket = new Secure({ linger: 0, tls })
   const proxy = new secure.Proxy(plainSocket, secureSocket)
   try {
+    if (Secure === secure.Router || Secure === secure.Dealer) judgeBodies(secureSocket)
     logPeers(secureSocket)
     await serve({
       async open() {

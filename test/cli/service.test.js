@@ -8,10 +8,11 @@ const plain = require("zeromq")
 const secure = require("../../dist/index.js")
 const { datedList } = require("../support/openssl.js")
 const { succeed } = require("../support/program.js")
-const { nextFailure } = require("../support/sockets.js")
+const { nextEvent, nextFailure } = require("../support/sockets.js")
 const {
   ANY_PORT,
   credentials,
+  listen,
   open,
   refused,
   run,
@@ -135,6 +136,55 @@ t.test("the JSON log names each peer and its address, in plain ASCII", async (t)
     .map((line) => JSON.parse(line))
   t.ok(lines.every(({ time, event, message }) => Date.parse(time) > 0 && event && message))
   t.ok(lines.filter(({ code }) => /DID_NOT_RETURN/.test(code)).length >= 2, "also a repeat")
+})
+
+t.test("a send grant judges a request and not its envelope, and a denial is told", async (t) => {
+  const rules = ["--allow-file", save("grants.json", '[{ "cn": "alice", "send": ["get."] }]')]
+  const tunnel = await serveJson(t, [...ENDS.with(1, "rep"), ...server.flags, ...STATUS, ...rules])
+  const [program, alice] = [open(t, plain.Reply), open(t, secure.Dealer, { tls: client.tls })]
+  const told = nextEvent(alice, "denied")
+  program.connect(tunnel.endpoints.plain)
+  alice.connect(tunnel.endpoints.TLS)
+  for (const parts of [["get.", "", "delete"], ["get."], ["get.", ""], ["hop", "", "get.a"]]) {
+    await alice.send(parts)
+  }
+  t.equal(String(await program.receive()), "get.a")
+  t.match(await told, { error: { code: "ERR_ZMTLS_DENIED" } })
+  t.match(await tunnel.logs({ event: "denial" }), {
+    message: "its send grant in --allow-file",
+    code: "ERR_ZMTLS_DENIED",
+    local: true,
+    peer: "CN=alice",
+    remoteAddress: "127.0.0.1",
+  })
+  t.has(await scrape(tunnel), { denials_total: 3 })
+})
+
+t.test("a send grant judges a reply in the same way", async (t) => {
+  const rules = ["--allow-file", save("grants.json", '[{ "dns": "localhost", "send": ["ok"] }]')]
+  const router = await listen(t, secure.Router, { tls: server.tls })
+  nextEvent(router, "denied")
+  const ends = ["--plain-bind", ANY_PORT, "--tls-connect", router.lastEndpoint]
+  const { endpoints } = await serve(t, ["tunnel", "req", ...ends, ...client.flags, ...rules])
+  const program = open(t, plain.Request)
+  program.connect(endpoints.plain)
+  await program.send("question")
+  const envelope = (await router.receive()).slice(0, -1)
+  for (const answer of ["no", "ok"]) await router.send([...envelope, answer])
+  t.equal(String(await program.receive()), "ok")
+})
+
+t.test("--enforce-expiry puts a peer out when its certificate ends", async (t) => {
+  const tunnel = await tunnelWith(t, [...server.flags, "--enforce-expiry"])
+  // A loaded machine may need longer to get one in before it ends.
+  for (let life = 2000; ; life *= 2) {
+    const brief = secure.createCertificate({ issuer, notAfter: new Date(Date.now() + life) })
+    const socket = tunnel.dial({ ...brief, caFile })
+    const { error } = await nextFailure(socket)
+    t.equal(error.code, "ERR_SSL_SSLV3_ALERT_CERTIFICATE_EXPIRED")
+    if (socket.stats.handshakes > 0) break
+  }
+  t.has(await tunnel.logs({ event: "refusal" }), { code: "CERT_HAS_EXPIRED", peer: "CN=localhost" })
 })
 
 t.test("a failure to start is JSON too", async (t) => {

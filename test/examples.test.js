@@ -6,6 +6,8 @@ const { succeed } = require("./support/program.js")
 const directory = path.join(__dirname, "../examples")
 
 const OUTPUT = {
+  "access.mjs":
+    /^eve is refused: ERR_ZMTLS_UNAUTHORIZED\nalice gets orders\.new\nalice gets salaries\.june\n$/,
   "inner-hop.mjs": /^server got: hello\nclient got: world\n$/,
   "pipeline.mjs": /^the squares of 1 to 10 add up to 385\n$/,
   "publish-subscribe.mjs": /^weather\.oslo: snow\nweather\.lima: fog\n$/,

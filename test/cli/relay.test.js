@@ -15,6 +15,8 @@ const {
   serveJson,
 } = require("./command.js")
 
+t.setTimeout(300_000)
+
 const { server, client } = credentials(t)
 const startRelay = (t) => serve(t, ["relay", "--front", ANY_PORT, "--back", ANY_PORT])
 

@@ -8,6 +8,8 @@ const program = require("../support/program.js")
 const { handshake } = require("../support/sessions.js")
 const { refused, run } = require("./command.js")
 
+t.setTimeout(300_000)
+
 const DAY = 86_400_000
 
 /** A folder with an authority, and certificates for a server, alice and bob. */

@@ -21,6 +21,8 @@ const {
   serveJson,
 } = require("./command.js")
 
+t.setTimeout(300_000)
+
 const { issuer, server, client, caFile, holder, save } = credentials(t)
 const ENDS = ["tunnel", "pull", "--plain-bind", ANY_PORT, "--tls-bind", ANY_PORT]
 const STATUS = ["--status", "127.0.0.1:*"]

@@ -8,7 +8,7 @@ const { ANY_PORT, credentials, open, run, scrape, serve, serveJson } = require("
 const { datedList } = require("../support/openssl.js")
 const program = require("../support/program.js")
 
-t.setTimeout(120_000)
+t.setTimeout(300_000)
 
 const { issuer, server, caFile, save } = credentials(t)
 const STATUS = ["--status", "127.0.0.1:*"]

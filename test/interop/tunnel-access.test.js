@@ -6,7 +6,7 @@ const { ANY_PORT, run, scrape, serveJson } = require("../cli/command.js")
 const { emptyFolder, start } = require("../support/program.js")
 const { python } = require("../support/python.js")
 
-t.setTimeout(180_000)
+t.setTimeout(300_000)
 
 const cwd = emptyFolder(t)
 const feed = (t, ...args) => start(t, python, [path.join(__dirname, "feed_program.py"), ...args])

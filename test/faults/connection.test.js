@@ -9,12 +9,16 @@ const { dial, serve, text, until } = require("../support/sockets.js")
 const link = { pingInterval: 100 }
 
 /** A message on the wire begins with an empty part: flags 1 (more), length 0. Then comes the frame. */
+const LONG_FRAME = Buffer.of(1, 0, 2, 0, 0, 0, 0, 0, 0)
+
 function atFrame(change) {
   return (gate, wanted) => {
     gate.alter = (bytes, way) => {
-      if (way !== wanted || !bytes.subarray(0, 3).equals(Buffer.of(1, 0, 2))) return
+      // A ping or an announcement may come before it in the same read.
+      const at = bytes.indexOf(LONG_FRAME)
+      if (way !== wanted || at < 0) return
       gate.alter = () => {}
-      change(bytes)
+      change(bytes.subarray(at))
     }
   }
 }

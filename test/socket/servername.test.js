@@ -64,9 +64,10 @@ t.test("an endpoint as servername is refused, and not taken for a URI", async (t
 
 t.test("connect asks for servername where the endpoint names no host", async (t) => {
   const client = open(t, Dealer, { tls: pki.client })
-  t.throws(() => client.connect("ws://127.0.0.1/no-port"), {
+  t.throws(() => client.connect("ws://127.0.0.1:1/a:b"), {
     message: /names no host.*tls\.servername/,
   })
+  t.throws(() => client.connect("ws://127.0.0.1/no-port"), { code: "EINVAL" }, "as in zeromq")
 })
 
 t.test("a client that binds goes by its address, and warns once it has two hosts", async (t) => {

@@ -276,7 +276,9 @@ export class SocketCore implements Host {
   }
 
   admit(link: PeerLink, candidate: Candidate): Failure | undefined {
-    return this.endpoints.isLeaving(link) ? undefined : this.pattern.admit?.(link, candidate)
+    if (!this.endpoints.isLeaving(link)) return this.pattern.admit?.(link, candidate)
+    this.pattern.vetBacklog?.(link, candidate)
+    return undefined
   }
 
   linkUp(link: PeerLink, first: boolean): void {

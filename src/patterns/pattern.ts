@@ -62,6 +62,8 @@ export interface Pattern {
   chooseRoutingId?(claimed: Buffer | undefined): Buffer
   /** Its first peer asks to join. The link may not have been added yet. */
   admit?(link: PeerLink, candidate: Candidate): Failure | undefined
+  /** In place of `admit`, for a removed link that lingers: gives up what is not for that peer. */
+  vetBacklog?(link: PeerLink, candidate: Candidate): void
   /** That peer has joined. */
   joined(link: PeerLink): void
   /** The link's inbox is not empty. */

@@ -94,9 +94,14 @@ export class RequestPattern extends DealerPattern {
     return parts.length === request?.length && beginsWith(parts, request)
   }
 
+  /** Only a probe can be queued behind the request, unless others are redelivered to this link. */
+  private isUnsent({ outbox }: PeerLink): boolean {
+    return !this.request && outbox.waiting > (this.port.behaviour.probeRouter ? 1 : 0)
+  }
+
   private isAnswer(parts: Buffer[], link: PeerLink): boolean {
     const { envelope } = this
-    if (envelope === undefined || link !== this.asked) return false
+    if (envelope === undefined || link !== this.asked || this.isUnsent(link)) return false
     return parts.length > envelope.length && beginsWith(parts, envelope)
   }
 }

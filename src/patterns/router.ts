@@ -60,14 +60,16 @@ export class RouterPattern implements Pattern {
       const message = `a peer was refused because ${problem} ${quote(routingId)}: give each its own, or set handover`
       return failure("other", codedError("ERR_ZMTLS_ROUTING_ID_IN_USE", message))
     }
-    const before = this.aliased.get(link)
-    if (before === undefined) {
-      this.ids.assign(link, routingId, false)
-    } else if (before.verified && !this.port.isSamePeer(before, link, candidate)) {
-      const message = "a server with another identity now answers at this endpoint"
-      this.port.abandon(link, codedError("ERR_ZMTLS_PEER_RESTARTED", message))
-    }
+    if (this.aliased.has(link)) this.vetBacklog(link, candidate)
+    else this.ids.assign(link, routingId, false)
     return undefined
+  }
+
+  vetBacklog(link: PeerLink, candidate: Candidate): void {
+    const before = this.aliased.get(link)
+    if (!before?.verified || this.port.isSamePeer(before, link, candidate)) return
+    const message = "a server with another identity now answers at this endpoint"
+    this.port.abandon(link, codedError("ERR_ZMTLS_PEER_RESTARTED", message))
   }
 
   joined(link: PeerLink): void {

@@ -53,10 +53,13 @@ const isDisturbed = ({ socket, remote }, by) =>
   [socket, remote].some(({ identities }) => identities[1]?.at <= by)
 
 /** Whether so much may have waited for that peer when `message` was sent that it had no room. */
-function mayBeFull({ socket, remote }, message) {
+function mayBeFull({ socket, remote, link }, message) {
   const flushed = callsOf(socket, "flush").findLast((f) => !f.error && f.settledAt < message.at)
+  // A peer that has forgotten us and come back has two links here, each with a copy of a broadcast.
+  const isOurCopy = ({ reader, relation }) =>
+    reader === remote && (!broadcasts(socket) || relation.link.hello.token.equals(link.token))
   const hasLeft = ({ reads, losses }) =>
-    reads.some(({ reader, at }) => at < message.at && reader === remote && !redelivers(socket)) ||
+    reads.some((read) => read.at < message.at && isOurCopy(read) && !redelivers(socket)) ||
     (!broadcasts(socket) && losses.some(({ at }) => at < message.at))
   // With `redeliver` an acknowledged request may be queued again.
   const since = socket.type === "REQ" && redelivers(socket) ? 0 : (flushed?.at ?? 0)

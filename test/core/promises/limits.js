@@ -1,23 +1,37 @@
 // Queues stay within their limits. No call tells their lengths, so these alone are measured inside.
 const { LARGEST } = require("../simulation/message.js")
-const { highWaterMark } = require("./facts.js")
+const { highWaterMark, redelivers } = require("./facts.js")
+
+/** For each link: whether it was up when last seen, and the most that waited as a session ended. */
+const notes = new WeakMap()
 
 function* withinLimits(socket) {
-  const { options, core, subscriptions } = socket
-  for (const { inbox, outbox, hello, via } of core.links) {
+  const { options, core, subscriptions, connects, relations } = socket
+  for (const link of core.links) {
+    const { inbox, outbox, hello, via, state } = link
     if (inbox.length > options.receiveHighWaterMark) yield "passed its receiveHighWaterMark"
     if (inbox.bytes > options.link.window + LARGEST) yield "passed its window"
+    if (!notes.has(link)) notes.set(link, { stranded: 0 })
+    const note = notes.get(link)
+    const hasJustEnded = note.wasUp && state !== "up"
+    note.wasUp = state === "up"
     if (outbox.waiting <= highWaterMark(socket)) continue
-    // Only what lies beyond the peer's window counts, and a full connection holds back the rest too.
-    if (via.wire.hasBeenFull) {
+    // Only what lies beyond the peer's window counts. What lies within it is held back too by a full
+    // connection, or by a session that ends before its batch has left.
+    if (via.wire.hasBeenFull || hasJustEnded) {
       const peer = socket.history.socketWith(hello.origin)
       const beyond = outbox.waitingBytes - (peer.options.link.window ?? Infinity)
-      if (beyond <= (highWaterMark(socket) + 1) * LARGEST) continue
+      const isWithin = beyond <= (highWaterMark(socket) + 1) * LARGEST
+      if (isWithin && hasJustEnded) note.stranded = Math.max(note.stranded, outbox.waiting)
+      if (isWithin) continue
     }
     // A new session puts what the peer lacks back in line. Subscriptions and probes never wait.
     const { resends, resumes } = core.counts
-    const exempt = resends + resumes + 2 * subscriptions.length + (options.probeRouter ? 1 : 0)
-    if (outbox.waiting > highWaterMark(socket) + exempt) yield "passed its sendHighWaterMark"
+    let exempt = resends + resumes + 2 * subscriptions.length + (options.probeRouter ? 1 : 0)
+    // `conflate` takes the place of the mark with one message for each link, and those can meet.
+    if (options.conflate && redelivers(socket)) exempt += connects.length + relations.length
+    const most = Math.max(highWaterMark(socket), note.stranded) + exempt
+    if (outbox.waiting > most) yield "passed its sendHighWaterMark"
   }
 }
 

@@ -12,6 +12,8 @@ export class Prober {
   offer(link: PeerLink): void {
     if (!this.port.behaviour.probeRouter || link.doubtful || this.probed.has(link)) return
     this.probed.add(link)
+    // It counts as the first message, so with `conflate` it gives way to one that waits.
+    if (this.port.behaviour.conflate && link.outbox.waiting > 0) return
     this.port.put(link, [EMPTY])
   }
 }

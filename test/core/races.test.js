@@ -112,3 +112,23 @@ t.test("a Request takes no answer from a peer that its request has yet to leave 
   await router.send(["r", "", "answer"])
   t.same(await stage.readAll(request), ["answer"])
 })
+
+t.test(
+  "with conflate, the probe for a new peer does not push out the newest message",
+  async (t) => {
+    const stage = new Stage()
+    const first = stage.serve("ROUTER")
+    const dealer = await stage.dial("DEALER", first, {
+      conflate: true,
+      probeRouter: true,
+      routingId: "d",
+    })
+    first.core.close()
+    await stage.pass()
+    await dealer.send(["newest"])
+    const second = stage.open("ROUTER")
+    second.core.bind(first.address)
+    await stage.pass(3000)
+    t.same(await stage.readAll(second), ["d,newest"])
+  },
+)

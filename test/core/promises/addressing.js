@@ -25,15 +25,16 @@ function kinOf(relation) {
 }
 
 /** Whether the application has to expect that the id means another identity by now. */
-function mayHaveChangedHands({ sender, cause, id, at: sentAt, time }, reader) {
+function mayHaveChangedHands({ sender, cause, id, at: sentAt, settledAt, time }, reader) {
   const { options, connects } = sender
   const aliased = connects.filter(({ alias, at }) => alias === String(id) && at < sentAt)
   // `connect` has given the id to an endpoint, whoever will be there.
   const isNew = ({ at, target }) => at > cause.relation.at && target === reader.place
   if (aliased.some(isNew)) return true
   if (time - cause.time >= options.link.resumeTimeout) return true
-  const hasJoined = sender.relations.some(({ remote, at }) => remote === reader && at < sentAt)
-  return hasJoined && (options.handover || aliased.length > 0)
+  const hasJoined = (by) => sender.relations.some(({ remote, at }) => remote === reader && at < by)
+  // `handover` reserves nothing, also for a send that waits.
+  return options.handover ? hasJoined(settledAt) : aliased.length > 0 && hasJoined(sentAt)
 }
 
 function* routed(socket) {

@@ -54,7 +54,12 @@ function isRightlyDroppedBy(socket, message) {
   const isLater = ({ message: other, at }) =>
     other?.sender === message.sender &&
     (other.at > message.at || (at > message.at && facts.redeliveries(other, at) > 0))
-  if (socket.options.conflate && socket.reads.some(isLater)) return true
+  // So does the probe for an endpoint's next peer, after what has waited there.
+  const isLateProbe = ({ message: other, relation, at }) =>
+    !other && relation.remote === message.sender && relation.at > message.at && at > message.at
+  const isSuccessor = (read) =>
+    isLater(read) || (message.sender.options.probeRouter && isLateProbe(read))
+  if (socket.options.conflate && socket.reads.some(isSuccessor)) return true
   return socket.type === "REP" && facts.wireEnvelope(message).length === 0
 }
 

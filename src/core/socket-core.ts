@@ -55,7 +55,7 @@ export class SocketCore implements Host {
   private readonly dispatcher = new Dispatcher(this)
   private readonly endpoints: Endpoints
   private readonly reports: Reports
-  private readonly keepAlive: KeepAlive
+  readonly keepAlive: KeepAlive
   private readonly batcher: Batcher
   private readonly queues: SendQueues
   private readonly flushes: FlushCalls

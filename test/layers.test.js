@@ -4,7 +4,7 @@ const t = require("tap")
 
 const src = path.join(__dirname, "../src")
 // prettier-ignore
-const LAYERS = ["cli", "socket", "relay", "carrier", "core", "patterns", "link", "session", "credentials", "codec"]
+const LAYERS = ["cli", "register", "v5", "socket", "relay", "carrier", "core", "patterns", "link", "session", "credentials", "codec"]
 const PURE = ["core", "patterns", "link", "session", "codec"]
 
 const sources = fs

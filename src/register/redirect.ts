@@ -1,0 +1,96 @@
+// What a `require` or `import` gets under `register`. Every way into a copy of zeromq leads to our
+// sockets or to an error, except from zeromq-tls itself, which carries its frames on the real one.
+
+import { join, relative, sep } from "node:path"
+import { codedError } from "../errors"
+import { asksForOldZeromq, type Package, packageOf } from "./packages"
+
+export interface ModuleRequest {
+  specifier: string
+  /** The file that asks. There is none for the program itself. */
+  parent?: string
+  /** The file that Node would load, if it finds one. */
+  found?: string
+}
+
+const VERSION_6 = join(__dirname, "../index.js")
+const V5_COMPAT = join(__dirname, "../v5/index.js")
+const VERSION_5 = join(__dirname, "../v5/package.js")
+
+/** These hold only data and constants. */
+const WITHOUT_SOCKETS = /\.json$|^lib\/compat\/|^lib\/errors\.js$/
+
+const pathIn = ({ root }: Package, file: string): string =>
+  relative(root, file).replaceAll(sep, "/")
+
+/** Any copy of it. A project may share its name, but hardly its command too. */
+const isThisLibrary = (one: Package | undefined): one is Package =>
+  one?.name === "zeromq-tls" && one.bin?.["zeromq-tls"] !== undefined
+
+function notCovered(what: string, parent: string | undefined): Error {
+  return codedError(
+    "ERR_ZMTLS_NOT_COVERED",
+    `zeromq-tls/register cannot put TLS on ${what}, which ${parent ?? "the program"} asks for, ` +
+      'and does not let it run in plaintext. Use "zeromq" (up to version 6) or ' +
+      '"zeromq/v5-compat", or "zeromq-tls/plain" for sockets that must stay plain',
+  )
+}
+
+/** Whether this is zeromq at work on itself, as against someone who reaches into it. */
+function isInternal(
+  copy: Package,
+  path: string,
+  user: Package | undefined,
+  isMain: boolean,
+): boolean {
+  // Its install script may be run, and so may a project that happens to be called zeromq.
+  if (isMain) return /^scripts?\//.test(path) || !copy.root.split(sep).includes("node_modules")
+  if (user?.root === copy.root) return true
+  // It has one of its dependencies load the addon.
+  return path.endsWith(".node") && user !== undefined && user.name in (copy.dependencies ?? {})
+}
+
+/** The file of ours that takes the place of the one asked for, if any does. */
+export function redirect({ specifier, parent, found }: ModuleRequest): string | undefined {
+  const owner = packageOf(found)
+  const byName = /^zeromq(\/|$)/.test(specifier)
+  if (!byName && owner?.name !== "zeromq") return undefined
+
+  const user = packageOf(parent)
+  if (parent && isThisLibrary(user) && pathIn(user, parent).startsWith("dist/")) return undefined
+
+  const major = owner?.name === "zeromq" ? parseInt(String(owner.version)) : undefined
+  if (major !== undefined && major > 6) throw notCovered(`version ${major} of zeromq`, parent)
+  const isOld = major !== undefined && major < 6
+  const main = isOld || asksForOldZeromq(user) ? VERSION_5 : VERSION_6
+
+  // These two need no copy: an optional one is left out where its addon does not compile.
+  if (specifier === "zeromq") return main
+  if (/^zeromq\/v5-compat(\.js)?$/.test(specifier)) return V5_COMPAT
+  if (found === undefined || owner === undefined) {
+    throw notCovered(JSON.stringify(specifier), parent)
+  }
+  // An override has installed us under zeromq's name.
+  if (isThisLibrary(owner)) return undefined
+
+  const path = pathIn(owner, found)
+  if (WITHOUT_SOCKETS.test(path)) return undefined
+  if (!byName && isInternal(owner, path, user, parent === undefined)) return undefined
+  if (path === "lib/index.js" || path === "index.js") return main
+  if (path === "v5-compat.js" || path === "lib/compat.js") return V5_COMPAT
+  throw notCovered(`zeromq/${path}`, parent)
+}
+
+/** Throws if any of these files is zeromq's, since there is no telling who holds its sockets. */
+export function refuseLoaded(files: string[]): void {
+  for (const file of files) {
+    const copy = packageOf(file)
+    if (copy?.name !== "zeromq" || WITHOUT_SOCKETS.test(pathIn(copy, file))) continue
+    throw codedError(
+      "ERR_ZMTLS_LOADED_FIRST",
+      `the zeromq in ${copy.root} was loaded before zeromq-tls/register, so its sockets would stay ` +
+        "in plaintext. Put `--require zeromq-tls/register` first among node's options, ahead of " +
+        "anything that loads zeromq or zeromq-tls",
+    )
+  }
+}

@@ -1,7 +1,8 @@
 const t = require("tap")
 const manifest = require("../../package.json")
 
-for (const entry of ["zeromq-tls", "zeromq-tls/codec", "zeromq-tls/session"]) {
+for (const subpath of ["", "/codec", "/session", "/plain", "/v5-compat"]) {
+  const entry = `zeromq-tls${subpath}`
   t.test(`import and require give the same objects for ${entry}`, async (t) => {
     const required = require(entry)
     const imported = await import(entry)

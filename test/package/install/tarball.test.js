@@ -57,6 +57,14 @@ t.test("installed without scripts", async (t) => {
       import { Push } from "zeromq-tls"
       export * as codec from "zeromq-tls/codec"
       export * as session from "zeromq-tls/session"
+      import "zeromq-tls/register"
+      import { Stream } from "zeromq-tls/plain"
+      import { Socket, socket, ZMQ_SNDMORE } from "zeromq-tls/v5-compat"
+      export const raw: Promise<Buffer[]> = new Stream().receive()
+      export const old: Socket = socket("req", { linger: 0, tls: { ca: "" } }).send("a", ZMQ_SNDMORE)
+      export class Mine extends Socket {}
+      // @ts-expect-error
+      socket("req", { tls: { caFile: 1 } })
       export const sent: Promise<void> = new Push({ tls: { caFile: "ca.pem" } }).send(["a", "b"])
       // @ts-expect-error
       new Push({ tls: { caFile: 1 } })`

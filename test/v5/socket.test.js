@@ -71,8 +71,7 @@ for (const [name, api] of Object.entries({ "zeromq's layer": theirs, ours: zmq }
     t.test("options are reached by number, by name and as properties", async (t) => {
       const socket = open(t, "router", { backlog: 7 }, api)
       socket.setsockopt(api.ZMQ_SNDHWM, 5).setsockopt("reconnect_ivl", 9)
-      socket.setsockopt(api.ZMQ_IPV4ONLY, 0).setsockopt(api.ZMQ_ROUTER_MANDATORY, 1)
-      t.has(await sent(socket, ["nobody", "x"]), { code: "EHOSTUNREACH" })
+      socket.setsockopt(api.ZMQ_IPV4ONLY, 0)
       const names = "BACKLOG SNDHWM RECONNECT_IVL IPV6 TYPE MECHANISM".split(" ")
       const values = names.map((name) => socket.getsockopt(api[`ZMQ_${name}`]))
       t.strictSame(values, [7, 5, 9, 1, 6, 0])
@@ -131,6 +130,15 @@ t.test("what cannot work is refused", async (t) => {
   t.throws(() => pull.bindSync("tcp://127.0.0.1:*"), /ZEROMQ_TLS_CERT/)
   t.has(await sent(pull, "x"), { code: "ENOTSUP" })
   t.has(await once(open(t, "sub").send("x"), "error"), [{ code: "ENOTSUP" }])
+})
+
+t.test("a router that must deliver reports an unknown peer, and goes on", async (t) => {
+  const router = (await serve(t, "router")).setsockopt(zmq.ZMQ_ROUTER_MANDATORY, 1)
+  const dealer = dial(t, "dealer", router, { identity: "alice" }).send("here")
+  await take(router, 1)
+  t.has(await sent(router, ["nobody", "x"]), { code: "EHOSTUNREACH" })
+  router.send(["alice", "y"])
+  t.strictSame(await take(dealer, 1), [["y"]])
 })
 
 t.test("requests wait for their turn", async (t) => {

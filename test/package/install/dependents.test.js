@@ -50,7 +50,17 @@ const PROGRAMS = {
       console.log(Buffer.from(hex, "hex").toString())
       process.exit()
     })`,
+  // Over plain zeromq, dashd-zmq may miss the `connect` event that it waits for.
+  "subscriber.mjs": `
+    import { Subscriber } from "zeromq"
+    const client = new Subscriber()
+    client.connect("tcp://127.0.0.1:" + process.argv[2])
+    client.subscribe("rawtx")
+    await client.receive()`,
 }
+
+const DASH_PAIR = ["dash-server.mjs", "dash-client.mjs"]
+const ZERORPC_PAIR = ["zerorpc-server.js", "zerorpc-client.js"]
 
 const folder = emptyFolder(t)
 const env = credentialsIn(folder)
@@ -67,11 +77,11 @@ async function project(t, manifest) {
 }
 
 /** Runs both programs with a tap between them. Gives the client's output and all that passed. */
-async function converse(t, cwd, [node, ...flags], name, ending) {
-  const server = start(t, node, [...flags, `${name}-server.${ending}`], { cwd, env })
+async function converse(t, cwd, [node, ...flags], [serving, asking]) {
+  const server = start(t, node, [...flags, serving], { cwd, env })
   const [lastEndpoint] = await server.prints(/tcp:\S+(?=\n)/)
   const wire = await tapWire(t, { lastEndpoint })
-  const args = [...flags, `${name}-client.${ending}`, wire.lastEndpoint.split(":").pop()]
+  const args = [...flags, asking, wire.lastEndpoint.split(":").pop()]
   const { stdout } = await succeed(t, node, args, { cwd, env })
   await server.stop()
   return { stdout, wire: Buffer.concat([wire.up(), wire.down()]).toString("latin1") }
@@ -96,18 +106,23 @@ t.test("under register", async (t) => {
   t.match(JSON.parse(fs.readFileSync(nested)).version, /^4\./, "zerorpc has a copy of its own")
 
   await t.test("without it, the tap reads everything", async (t) => {
-    const { wire } = await converse(t, cwd, [process.execPath], "dash", "mjs")
+    const { wire } = await converse(
+      t,
+      cwd,
+      [process.execPath],
+      ["dash-server.mjs", "subscriber.mjs"],
+    )
     for (const word of [SECRET, "rawtx"]) t.ok(wire.includes(word), word)
   })
 
   await onEachNode(t, (t, node) => {
     t.test("dashd-zmq, on version 6's API, speaks TLS", async (t) => {
-      const result = await converse(t, cwd, [node, ...REGISTER], "dash", "mjs")
+      const result = await converse(t, cwd, [node, ...REGISTER], DASH_PAIR)
       checkSecrecy(t, result, `${SECRET}\n`, ["rawtx"])
     })
 
     t.test("zerorpc, on version 5's API, speaks TLS", async (t) => {
-      const result = await converse(t, cwd, [node, ...REGISTER], "zerorpc", "js")
+      const result = await converse(t, cwd, [node, ...REGISTER], ZERORPC_PAIR)
       checkSecrecy(t, result, `${SECRET}\n${SECRET}\n`, ["repeat", "message_id"])
     })
   })
@@ -122,7 +137,7 @@ t.test("the obvious override is an error, and the form that it gives works", asy
   const [advice] = /"overrides": \{ "zeromq": \{.*?\} \}(?=, where TARBALL)/.exec(stderr)
   const { overrides } = JSON.parse(`{${advice.replace("TARBALL", JSON.stringify(tarball))}}`)
   const cwd = await project(t, { dependencies: DASH, overrides })
-  const result = await converse(t, cwd, [process.execPath], "dash", "mjs")
+  const result = await converse(t, cwd, [process.execPath], DASH_PAIR)
   checkSecrecy(t, result, `${SECRET}\n`, ["rawtx"])
   const plain = await succeed(t, process.execPath, ["-p", `${WHOSE}(require("zeromq/plain"))`], {
     cwd,

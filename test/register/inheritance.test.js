@@ -1,3 +1,5 @@
+const fs = require("node:fs")
+const path = require("node:path")
 const t = require("tap")
 const { application, onEachNode, REGISTER, WHOSE } = require("../support/application.js")
 
@@ -94,6 +96,21 @@ onEachNode(t, async (t, node) => {
       ["NODE_OPTIONS=--import=zeromq-tls/register"],
     ),
   )
+
+  t.test("the path of this package may hold spaces and quotes", async (t) => {
+    const app = application(t, node, {
+      "draft.js": 'try { require("zeromq/draft") } catch ({ code }) { process.stdout.write(code) }',
+      "a.mjs": trying({ child: 'execFileSync(node, ["draft.js"])' }),
+    })
+    const moved = path.join(app.cwd, 'my "own" copy')
+    for (const name of ["register", "errors.js"]) {
+      fs.cpSync(path.join(__dirname, "../../dist", name), path.join(moved, name), {
+        recursive: true,
+      })
+    }
+    const found = await app.report(["--require", path.join(moved, "register"), "a.mjs"])
+    t.strictSame(found, { child: "ERR_ZMTLS_NOT_COVERED" })
+  })
 
   t.test("a child keeps its own options and credentials, and the caller its object", async (t) => {
     const print = (code, env) => `execFileSync(node, ["-p", "${code}"], { env: ${env} })`

@@ -21,7 +21,7 @@ const SECRET = "nobody else may read this"
 const PROGRAMS = {
   "zerorpc-server.js": `
     const server = new (require("zerorpc").Server)({
-      repeat(words, reply) {
+      repeat: function (words, reply) {
         reply(null, words, true)
         reply(null, words, false)
       },

@@ -11,7 +11,7 @@ import { FairSet } from "./fair-set"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, describePeer } from "./peer"
+import { authorize, checkClaim, describePeer } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 import { PROBE } from "./socket-types"
@@ -109,24 +109,30 @@ export class Acceptor implements SessionOwner, LinkOwner {
       session.say(new Link(this.host, this, false).greeting())
       return session.end({ say: true, final: true })
     }
+    const direct = session.envelope.length === 0
     let link = this.find(peer, hello)
     if (hello.resume && !link) {
       const isOther = this.linksOf(hello).some(({ token }) => hello.resume?.equals(token))
       const detail = isOther ? "the link was made under another identity" : undefined
       return session.end({ say: true, final: true, unknownLink: true, detail })
     }
+    const unfit = checkClaim(this.host.credentials, peer, link ? link.claim : hello.routingId)
+    if (unfit) return session.end({ error: unfit, say: true })
     if (link) {
       // A hop can hold a hello back and release it after a later one.
       if ((hello.attempt ?? 0) <= (link.hello?.attempt ?? 0)) return session.end({})
       link.session?.end({})
     } else {
-      if (this.registry.closing) return session.end({ say: true, final: true })
+      if (this.registry.closing) {
+        // As in `noticeSuccession`, though no new link comes of it.
+        if (direct) for (const old of this.registry.linksOn(session.route)) old.startWaiting()
+        return session.end({ say: true, final: true })
+      }
       link = new Link(this.host, this, false)
       const error = this.registry.admit(link, { peer, hello, routingId })
       if (error) return session.end({ error, say: true, final: true })
       this.links.set(keyOf(hello), [...this.linksOf(hello), link])
     }
-    const direct = session.envelope.length === 0
     session.join(link, peer, hello, Object.assign(link.greeting(), { direct, tag: this.tag }))
     if (direct) this.noticeSuccession(session.route)
   }

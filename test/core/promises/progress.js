@@ -2,12 +2,21 @@
 const { NEVER } = require("../simulation/witness.js")
 const { ANONYMOUS } = require("../world/identities.js")
 const facts = require("./facts.js")
+const { grantsIn, isDeniedBy } = require("./rights.js")
 
 const present = (socket) => socket.relations.filter(({ until }) => until === NEVER)
+/** A server hears only a round trip later that a client which it took in has refused it. */
+const ROUND_TRIP = 50
+const isUnconfirmed = ({ socket, remote, time }) =>
+  socket.history.time.now - time < ROUND_TRIP && !present(remote).some((r) => r.remote === socket)
 const targetsOf = (socket) => socket.connects.filter(({ until }) => until === NEVER)
 
 function admits(socket, other, asServer) {
   const { trust, denies } = socket.tls
+  const aliases = socket.connects.filter(({ target }) => target === other.place)
+  const ids = [other.options.routingId, ...aliases.map(({ alias }) => alias)]
+  if (denies && ids.includes(denies)) return false
+  if (!grantsIn(socket.tls, other.tls.name, other)) return false
   if (asServer && trust === "open") return denies !== ANONYMOUS
   return other.tls.name !== ANONYMOUS && other.tls.name !== denies
 }
@@ -45,7 +54,7 @@ function* forgetsTheDead(socket) {
 function* nothingWaits(socket) {
   if (socket.finishedAt !== NEVER) return
   if (socket.open && socket.core.pattern.readable()) yield "has a message that receive never gave"
-  const peers = present(socket).filter(({ remote }) => remote.open)
+  const peers = present(socket).filter((one) => one.remote.open && !isUnconfirmed(one))
   // Messages wait without end at an endpoint where nobody takes them.
   const queuesAt = socket.connects.filter(({ until }) => until === NEVER || socket.linger < 0)
   const isServed = ({ target, until }) =>
@@ -64,9 +73,23 @@ function* nothingWaits(socket) {
   }
   const request = socket.type === "REQ" && needsPeer && facts.requestAt(socket, Infinity)
   if (!request || request.losses.length > 0 || socket.reads.at(-1)?.at > request.at) return
+  if (present(socket).some(({ remote }) => isDeniedBy(remote, request))) return
   if (!request.reads.some(({ relation }) => relation.until === NEVER)) {
     yield `no peer holds ${facts.title(request)}, and it does not ask again`
   }
 }
 
-module.exports = { connected, forgetsTheDead, nothingWaits }
+function* hearsOfDenials(socket) {
+  const sum = ({ socket, link }, local) =>
+    socket.denials
+      .filter((one) => one.local === local && one.relation.link === link)
+      .reduce((total, { count }) => total + count, 0)
+  for (const ours of present(socket)) {
+    const theirs = present(ours.remote).find(({ link }) => link.token.equals(ours.link.hello.token))
+    if (theirs && sum(ours, false) < sum(theirs, true)) {
+      yield `never heard of a denial by ${ours.remote.label}`
+    }
+  }
+}
+
+module.exports = { connected, forgetsTheDead, hearsOfDenials, nothingWaits }

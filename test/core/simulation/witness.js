@@ -1,5 +1,6 @@
 // A socket that writes down what its application does and is told: calls, results and events. The
 // promises are judged by these records alone. Each has `at`, its place in the order of all records.
+const { unpackMessage } = require("../../../dist/codec/message.js")
 const { linkOf } = require("../../../dist/link/link.js")
 const { nameOf } = require("../world/identities.js")
 const { SimulatedSocket } = require("../world/socket.js")
@@ -16,6 +17,10 @@ class Witness extends SimulatedSocket {
   /** `{ relation, message, envelope, body, reason, at }` */
   losses = []
   failures = []
+  /** `{ relation, count, local, at, time }` */
+  denials = []
+  /** Of a publisher with rules: `{ relation, topic, at }` each time that a message begins to leave. */
+  departures = []
   /** One for each peer, from its first `handshake` event to `peer:gone`. */
   relations = []
   /** `{ target, alias, at, until }` and `{ prefix, at, until }` */
@@ -131,9 +136,11 @@ class Witness extends SimulatedSocket {
     const time = this.history.time.now
     const relation = peer && this.#relationOf(peer, event.address)
     const at = this.#note(type, relation?.remote.label, (reason ?? error)?.code)
-    if (type === "handshake") relation.handshakes.push({ name: nameOf(peer), at })
+    if (type === "handshake")
+      relation.handshakes.push({ name: nameOf(peer), id: peer.routingId, at })
     else if (type === "peer:gone") Object.assign(relation, { until: at, untilTime: time, reason })
-    else if (type !== "lost") this.failures.push(error)
+    else if (type === "denied") this.denials.push({ ...event, relation, at, time })
+    else if (type !== "lost") this.failures.push(Object.assign(error, { at }))
     for (const parts of event.messages ?? []) {
       const loss = { ...this.#identify(parts), relation, reason, at, time }
       this.#note("  lost", loss.message?.body[0])
@@ -187,16 +194,30 @@ class Witness extends SimulatedSocket {
     return { message: this.history.messages[number], id, envelope, body }
   }
 
-  /** The `origin` in a peer's hello tells which socket it really is. */
   #relationOf(peer, address) {
     const link = linkOf(peer)
     let relation = this.relations.find((known) => known.link === link)
     if (relation) return relation
-    const { sockets, clock } = this.history
-    const remote = sockets.find(({ core }) => core.settings.origin.equals(link.hello.origin))
+    const remote = this.history.socketWith(link.hello.origin)
     relation = { link, socket: this, remote, address, id: peer.routingId, handshakes: [] }
-    this.relations.push(Object.assign(relation, { at: clock, until: NEVER }))
+    const { clock: at, time } = this.history
+    this.relations.push(Object.assign(relation, { at, time: time.now, until: NEVER }))
+    if (this.place.ruled && this.type.endsWith("PUB")) this.#watchDepartures(relation)
     return relation
+  }
+
+  /** No call or event tells when a message stops waiting, so this alone is seen from inside. */
+  #watchDepartures(relation) {
+    const { outbox } = relation.link
+    const start = outbox.start.bind(outbox)
+    outbox.start = (...credit) => {
+      const first = outbox.length - outbox.waiting
+      start(...credit)
+      for (const packed of outbox.views().slice(first, outbox.length - outbox.waiting)) {
+        const topic = String(unpackMessage(packed)[0])
+        this.departures.push({ relation, topic, at: this.#note("lets go", topic) })
+      }
+    }
   }
 
   /** Resolves with the record when the call has settled, either way. */

@@ -33,8 +33,8 @@ const PROGRAMS = {
     client.connect("tcp://127.0.0.1:" + process.argv[2])
     client.invoke("repeat", "${SECRET}", (error, words, more) => {
       if (error) throw error
-      console.log(words)
-      if (!more) process.exit()
+      if (more) console.log(words)
+      else process.exit()
     })`,
   "dash-server.mjs": `
     import { XPublisher } from "zeromq"

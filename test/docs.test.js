@@ -95,8 +95,9 @@ t.test("the manual has every error code of the source, and no other of ours", as
   const manual = read("docs/errors.md") + read("docs/install.md")
   const codes = source.matchAll(/"((?:ERR|ZMTLS|CERT|CRL|UNABLE|ERROR|INVALID)_[A-Z0-9_]+)"/g)
   const undocumented = [...codes].filter(([, code]) => !manual.includes(`\`${code}\``))
-  // That one is zeromq's, and is only read.
-  t.same([...new Set(undocumented.map(([, code]) => code))], ["ERR_ZMTP_MECHANISM_MISMATCH"])
+  // These are Node's and zeromq's, and are only read.
+  const foreign = ["ERR_WORKER_INVALID_EXEC_ARGV", "ERR_ZMTP_MECHANISM_MISMATCH"]
+  t.same([...new Set(undocumented.map(([, code]) => code))].sort(), foreign)
   const documented = PAGES.map(read)
     .join("\n")
     .match(/\b(ERR_)?ZMTLS_\w+[A-Z]\b/g)

@@ -165,7 +165,7 @@ onEachNode(t, async (t, node) => {
 
   t.test("a Node without loader hooks stops the program", async (t) => {
     const app = application(t, node, {
-      "old.js": 'for (const name of ["register", "registerHooks"]) module.constructor[name] = null',
+      "old.js": 'for (const name of ["register", "registerHooks"]) delete require("module")[name]',
     })
     const result = await app.launch(["-r", "./old.js", "-r", "zeromq-tls/register", "-p", "1"])
     t.match(result, { status: 1, stdout: /^$/, stderr: "use 20.6 or later" })

@@ -17,6 +17,8 @@ const NODE_OPTION = `--require "${ENTRY.replace(/["\\]/g, "\\$&")}"`
 const BY_NAME = /(^|\s)(--import|--require|-r)[=\s]+("?)zeromq-tls\/register\3(?=\s|$)/g
 
 const CREDENTIALS = ["ZEROMQ_TLS_CERT", "ZEROMQ_TLS_KEY", "ZEROMQ_TLS_CA"]
+/** They go with our identity, or the child would admit the peers that we refuse. */
+const RULES = "ZEROMQ_TLS_ALLOW"
 const LAUNCHERS = ["exec", "execFile", "execFileSync", "execSync", "fork", "spawn", "spawnSync"]
 
 function withOurOption(options: unknown): string {
@@ -40,7 +42,9 @@ function covered(given: Environment): Environment {
   for (const name in given) env[name] = given[name]
   // All or none, so that one identity's certificate never meets another's key.
   if (!CREDENTIALS.some((name) => name in env)) {
-    for (const name of CREDENTIALS) if (process.env[name]) env[name] = process.env[name]
+    for (const name of [...CREDENTIALS, RULES]) {
+      if (process.env[name]) env[name] ??= process.env[name]
+    }
   }
   env.NODE_OPTIONS = withOurOption(env.NODE_OPTIONS)
   return env

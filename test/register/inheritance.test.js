@@ -117,6 +117,7 @@ onEachNode(t, async (t, node) => {
     const found = await tryAll(t, {
       title: print("process.title", '{ NODE_OPTIONS: "--title=mine" }'),
       key: print("process.env.ZEROMQ_TLS_KEY", '{ ZEROMQ_TLS_CA: "other.pem" }'),
+      rules: `(process.env.ZEROMQ_TLS_ALLOW = "rules.json", ${print("process.env.ZEROMQ_TLS_ALLOW", "{}")})`,
       frozen: print("process.env.A", 'Object.freeze({ A: "a" })'),
       refused:
         '(async () => new Worker("./tell.cjs", { execArgv: ["--title=a"] }))().catch((e) => e.code)',
@@ -124,6 +125,7 @@ onEachNode(t, async (t, node) => {
     t.strictSame(found, {
       title: "mine\n",
       key: "undefined\n",
+      rules: "rules.json\n",
       frozen: "a\n",
       refused: "ERR_WORKER_INVALID_EXEC_ARGV",
     })

@@ -30,6 +30,10 @@ export class Linger {
     private readonly keepAlive: KeepAlive,
   ) {}
 
+  get waiting(): boolean {
+    return this.waits.size > 0
+  }
+
   /** `time` is as the option has it, where -1 means no limit. */
   start(time: number, wait: Wait): void {
     const cancel = time > 0 ? this.scheduler.after(time, () => this.end(wait)) : undefined

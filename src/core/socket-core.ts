@@ -119,6 +119,11 @@ export class SocketCore implements Host {
     return this.state === "closed" || this.state === "finished"
   }
 
+  /** A close, a disconnect or the end of the process waits for acknowledgements. */
+  get lingers(): boolean {
+    return this.linger.waiting
+  }
+
   get hasEndpoint(): boolean {
     return this.endpoints.any
   }

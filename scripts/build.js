@@ -32,6 +32,15 @@ function installDependencies() {
   runNpm(["rebuild", "zeromq"], root, "zeromq did not build; the reason is above.")
 }
 
+/**
+ * tsc marks a class that has `#` members. A project whose target is ES5 cannot read the mark, and it
+ * keeps a test's stand-in from passing for an Observer or a Proxy, as it does with zeromq.
+ */
+function dropPrivateMarks(file) {
+  const text = fs.readFileSync(file, "utf8")
+  if (text.includes("#private;")) fs.writeFileSync(file, text.replace(/^ *#private;\r?\n/gm, ""))
+}
+
 function compileTypeScript() {
   const sources = filesIn("src")
   const outputs = sources
@@ -50,6 +59,7 @@ function compileTypeScript() {
       [inRoot("node_modules/typescript/bin/tsc"), "--incremental", "--tsBuildInfoFile", record],
       "the TypeScript source did not compile.",
     )
+    outputs.filter((file) => file.endsWith(".d.ts")).forEach(dropPrivateMarks)
     for (const command of Object.values(require("../package.json").bin ?? {})) {
       fs.chmodSync(inRoot(command), 0o755)
     }

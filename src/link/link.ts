@@ -108,7 +108,7 @@ export function linkOf(peer: Peer): PeerLink | undefined {
 
 export class Link extends MessageStream {
   state: LinkState = "new"
-  readonly token = randomFillSync(Buffer.alloc(TOKEN_SIZE))
+  readonly token: Buffer = randomFillSync(Buffer.alloc(TOKEN_SIZE))
   session?: LinkTransport
   /** Of the latest session: the peer's hello, who it proved to be, and where it ran. */
   hello?: Hello

@@ -65,4 +65,5 @@ export const enum Status {
   Chunks,
 }
 
-export const { Connection, status } = addon as SessionAddon
+export const { Connection } = addon as SessionAddon
+export const status: Uint32Array = (addon as SessionAddon).status

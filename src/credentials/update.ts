@@ -1,7 +1,6 @@
 // What a call of `setTls` makes of the settings that were there before it.
 
 import { resolve } from "node:path"
-import { deserialize, serialize } from "node:v8"
 import { type Contents, isGiven, OPTION_NAMES, PATH_OPTIONS, type TlsOptions } from "./options"
 
 type Name = keyof TlsOptions
@@ -46,7 +45,7 @@ function detach(options: TlsOptions): TlsOptions {
     const path = options[`${name}File`]
     if (path !== undefined) options[`${name}File`] = resolve(path)
   }
-  if (pins) options.pins = deserialize(serialize(pins)) as typeof pins
+  if (pins) options.pins = JSON.parse(JSON.stringify(pins)) as typeof pins
   if (typeof psk === "object") {
     const key = typeof psk.key === "string" ? psk.key : Uint8Array.from(psk.key)
     options.psk = { identity: psk.identity, key }

@@ -1,7 +1,8 @@
-import { bundledError, isBundled } from "./bundled"
+import { bundleError } from "./bundle-error"
 import { existsSync, readFileSync } from "node:fs"
 import { constants } from "node:os"
 import { join } from "node:path"
+import { isBundled } from "./bundled"
 import { codedError, isError } from "./errors"
 
 const ROOT = join(__dirname, "..")
@@ -48,7 +49,7 @@ function loadError(file: string, cause: unknown): Error {
 function load(): unknown {
   const file = [BUILT, PREBUILT].find((candidate) => existsSync(candidate))
   if (file === undefined) {
-    if (isBundled) throw bundledError()
+    if (isBundled) throw bundleError()
     const message = `zeromq-tls has no addon for ${PLATFORM}: ${howToBuild()}`
     throw codedError("ERR_ZMTLS_ADDON_MISSING", message)
   }

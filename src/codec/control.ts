@@ -3,8 +3,9 @@
 
 import { isUint8Array } from "node:util/types"
 import { type CodedError, codedError, quote } from "../errors"
+import { msgpack } from "../msgpack"
 import { MIN_FRAME_LIMIT } from "./frame"
-import { msgpack, readLength } from "./message"
+import { readLength } from "./message"
 
 export const TOKEN_SIZE = 16
 export const MAX_ROUTING_ID_SIZE = 255

@@ -4,8 +4,8 @@
 // caller's buffer and reads them in place. That saves a copy of every part, and msgpackr's fixed
 // cost for each call.
 
-import { isAnyArrayBuffer, isUint8Array } from "node:util/types"
-import { msgpack } from "./packer"
+import { isAnyArrayBuffer } from "node:util/types"
+import { msgpack } from "../msgpack"
 
 /** What may be sent as a part. Strings travel as UTF-8, numbers as text, `null` as no bytes. */
 export type PartLike = ArrayBufferView | ArrayBuffer | SharedArrayBuffer | string | number | null
@@ -23,9 +23,7 @@ type ViewConstructor = new (memory: ArrayBufferLike, offset: number, length: num
 /** What `subarray` constructs. `Buffer.from` gets there too, after checks that cost as much again. */
 const View = Reflect.get(Buffer, Symbol.species) as ViewConstructor
 
-export const EMPTY = Buffer.alloc(0)
-
-export { msgpack }
+export const EMPTY: Buffer = Buffer.alloc(0)
 
 /** Views the parts as bytes. Only text is copied, and the result may be `message` itself. */
 export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8Array[] {
@@ -36,21 +34,23 @@ export function toParts(message: PartLike | readonly PartLike[]): readonly Uint8
   return parts
 }
 
+/* eslint-disable no-restricted-syntax -- it is quicker, and bytes of another realm get a view below */
 function areBytes(parts: readonly PartLike[]): parts is readonly Uint8Array[] {
-  for (let i = 0; i < parts.length; i++) if (!isUint8Array(parts[i])) return false
+  for (let i = 0; i < parts.length; i++) if (!(parts[i] instanceof Uint8Array)) return false
   return true
 }
 
 const isList: (value: unknown) => value is readonly unknown[] = Array.isArray
 
 function toPart(part: PartLike): Uint8Array {
-  if (isUint8Array(part)) return part
+  if (part instanceof Uint8Array) return part
   if (typeof part === "string") return part === "" ? EMPTY : Buffer.from(part)
   if (part === null) return EMPTY
   if (ArrayBuffer.isView(part)) return new Uint8Array(part.buffer, part.byteOffset, part.byteLength)
   if (isAnyArrayBuffer(part)) return new Uint8Array(part)
   return Buffer.from(`${part}`)
 }
+/* eslint-enable no-restricted-syntax */
 
 /** The size that `maxMessageSize` limits: the parts' bytes, without msgpack's. */
 export function contentSize(parts: readonly Uint8Array[]): number {

@@ -11,7 +11,12 @@ function bareInstall(t) {
   const root = emptyFolder(t)
   const [built, prebuilt] = [BUILT, PREBUILT].map((file) => file.replace(checkout, root))
   for (const file of [built, prebuilt]) fs.mkdirSync(path.dirname(file), { recursive: true })
-  for (const file of ["dist/addon.js", "dist/bundled.js", "dist/errors.js"]) {
+  for (const file of [
+    "dist/addon.js",
+    "dist/bundle-error.js",
+    "dist/bundled.js",
+    "dist/errors.js",
+  ]) {
     fs.cpSync(path.join(checkout, file), path.join(root, file))
   }
   const program = `
@@ -46,6 +51,15 @@ t.test("without an addon the error says what to run", async (t) => {
   })
   fs.mkdirSync(path.join(root, "src"))
   t.match(await load(), { code: "ERR_ZMTLS_ADDON_MISSING", message: "npm run build" })
+})
+
+t.test("loaded from a file that is not the package's, it takes that for a bundle", async (t) => {
+  const { root, load } = bareInstall(t)
+  fs.renameSync(path.join(root, "dist/bundled.js"), path.join(root, "app.js"))
+  fs.writeFileSync(path.join(root, "dist/bundled.js"), 'module.exports = require("../app.js")')
+  const error = await load()
+  t.match(error, { code: "ERR_ZMTLS_ADDON_MISSING", message: "--external:zeromq-tls" })
+  t.notMatch(error.message, "install.js")
 })
 
 t.test("an addon that does not fit is named, with what to run", async (t) => {

@@ -6,6 +6,7 @@ import { readFileSync } from "node:fs"
 import { createRequire } from "node:module"
 import { compileFunction } from "node:vm"
 import type * as msgpackr from "msgpackr"
+import { isBundled } from "./bundled"
 
 interface Packer {
   /** Bytes must be Buffers. The result is a view of memory that other results share. */
@@ -16,15 +17,15 @@ interface Packer {
 
 /** This build of it is one file, and imports nothing. */
 function loadCopy(): typeof msgpackr {
-  if (typeof __filename !== "string" || !/[\\/]codec[\\/]packer\.js$/.test(__filename)) {
-    // A bundle has no file to read, so there the build is taken in. "msgpackr" itself is another.
-    // eslint-disable-next-line @typescript-eslint/no-require-imports
-    return require("msgpackr/index-no-eval") as typeof msgpackr
-  }
+  // A bundle has no file to read. There it is still another module than "msgpackr" itself.
+  // eslint-disable-next-line @typescript-eslint/no-require-imports
+  if (isBundled) return require("msgpackr/index-no-eval") as typeof msgpackr
   const filename = createRequire(__filename).resolve("msgpackr/index-no-eval")
   const module = { exports: {} }
-  const run = compileFunction(readFileSync(filename, "utf8"), ["exports", "module"], { filename })
-  Reflect.apply(run, module.exports, [module.exports, module])
+  // It knows bytes by their class, and jsdom may have put its own in the global scope.
+  const scope = { module, exports: module.exports, Uint8Array: Reflect.getPrototypeOf(Buffer) }
+  const run = compileFunction(readFileSync(filename, "utf8"), Object.keys(scope), { filename })
+  Reflect.apply(run, module.exports, Object.values(scope))
   return module.exports as typeof msgpackr
 }
 

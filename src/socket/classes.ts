@@ -4,15 +4,9 @@
 import type * as zmq from "zeromq"
 import { toParts } from "../codec/message"
 import type { Peer } from "../credentials/options"
-import { errnoError } from "../errors"
 import { linkOf } from "../link/link"
-import { DealerPattern, PairPattern, PullPattern, PushPattern } from "../patterns/dealer"
 import { isClosed } from "../patterns/errors"
-import { PublisherPattern } from "../patterns/publisher"
-import { ReplyPattern } from "../patterns/reply"
-import { RequestPattern } from "../patterns/request"
-import { RouterPattern } from "../patterns/router"
-import { SubscriberPattern } from "../patterns/subscriber"
+import { PARTS_IN_ARRAY, tooManyArguments } from "./arguments"
 import { changeSubscription, defineOptions, READABLE, special, WRITABLE } from "./options"
 import { type ConnectOptions, type CreationOptions, type Received, Socket } from "./socket"
 import { wiringOf } from "./wiring"
@@ -62,7 +56,7 @@ export interface Pair extends Writable, Readable {}
 /** Talks both ways with exactly one other `Pair`. */
 export class Pair extends Socket {
   constructor(options?: SocketOptions<Pair>) {
-    super({ name: "PAIR", type: 0, makePattern: (port) => new PairPattern(port) }, options)
+    super(0, options)
   }
 }
 defineOptions(Pair, WRITABLE, READABLE)
@@ -72,10 +66,7 @@ export interface Publisher
 /** Sends each message to the peers that subscribed to a prefix of its first part. */
 export class Publisher extends Socket {
   constructor(options?: SocketOptions<Publisher>) {
-    super(
-      { name: "PUB", type: 1, makePattern: (port) => new PublisherPattern(port, false) },
-      options,
-    )
+    super(1, options)
   }
 }
 defineOptions(Publisher, WRITABLE, special("noDrop", "conflate", "invertMatching"))
@@ -84,10 +75,7 @@ export interface Subscriber extends Readable, Pick<zmq.Subscriber, "conflate" | 
 /** Receives the messages whose first part begins with one of its subscriptions. */
 export class Subscriber extends Socket {
   constructor(options?: SocketOptions<Subscriber>) {
-    super(
-      { name: "SUB", type: 2, makePattern: (port) => new SubscriberPattern(port, false) },
-      options,
-    )
+    super(2, options)
   }
 
   /** Without a prefix, subscribes to everything. */
@@ -110,7 +98,7 @@ export interface Request
 /** Sends a request to the next peer in turn, then receives its answer. */
 export class Request extends Socket {
   constructor(options?: SocketOptions<Request>) {
-    super({ name: "REQ", type: 3, makePattern: (port) => new RequestPattern(port) }, options)
+    super(3, options)
   }
 }
 defineOptions(
@@ -124,7 +112,7 @@ export interface Reply extends Writable, Readable, Pick<zmq.Reply, "routingId"> 
 /** Receives a request, then sends the answer to where it came from. */
 export class Reply extends Socket {
   constructor(options?: SocketOptions<Reply>) {
-    super({ name: "REP", type: 4, makePattern: (port) => new ReplyPattern(port) }, options)
+    super(4, options)
   }
 }
 defineOptions(Reply, WRITABLE, READABLE, special("routingId"))
@@ -134,7 +122,7 @@ export interface Dealer
 /** Sends to its peers in turn and receives from all, in any order. */
 export class Dealer extends Socket {
   constructor(options?: SocketOptions<Dealer>) {
-    super({ name: "DEALER", type: 5, makePattern: (port) => new DealerPattern(port) }, options)
+    super(5, options)
   }
 }
 defineOptions(Dealer, WRITABLE, READABLE, special("routingId", "probeRouter", "conflate"))
@@ -149,7 +137,7 @@ export interface Router
 /** Addresses its peers: the first part of each message, both ways, is the peer's routing id. */
 export class Router extends Socket {
   constructor(options?: SocketOptions<Router>) {
-    super({ name: "ROUTER", type: 6, makePattern: (port) => new RouterPattern(port) }, options)
+    super(6, options)
   }
 
   /**
@@ -163,8 +151,7 @@ export class Router extends Socket {
   sendTo(peer: Peer, message: zmq.MessageLike | zmq.MessageLike[]): Promise<void> {
     const { core } = wiringOf(this)
     if (message === undefined) throw new TypeError("Message must be present")
-    if (arguments.length > 2)
-      throw new TypeError("sendTo takes one message: put its parts in an array")
+    if (arguments.length > 2) throw tooManyArguments(2, arguments.length, PARTS_IN_ARRAY)
     const link = typeof peer === "object" ? linkOf(peer) : undefined
     if (link === undefined) {
       throw new TypeError("Peer must be an object that receiveFrom, ready, peers or an event gave")
@@ -184,7 +171,7 @@ export interface Pull extends Readable, Pick<zmq.Pull, "conflate"> {}
 /** Receives from all its `Push` peers. */
 export class Pull extends Socket {
   constructor(options?: SocketOptions<Pull>) {
-    super({ name: "PULL", type: 7, makePattern: (port) => new PullPattern(port) }, options)
+    super(7, options)
   }
 }
 defineOptions(Pull, READABLE, special("conflate"))
@@ -193,7 +180,7 @@ export interface Push extends Writable, Pick<zmq.Push, "conflate"> {}
 /** Sends to its `Pull` peers in turn. */
 export class Push extends Socket {
   constructor(options?: SocketOptions<Push>) {
-    super({ name: "PUSH", type: 8, makePattern: (port) => new PushPattern(port) }, options)
+    super(8, options)
   }
 }
 defineOptions(Push, WRITABLE, special("conflate"))
@@ -206,10 +193,7 @@ export interface XPublisher
 /** A `Publisher` that receives subscriptions as messages: the byte 1, or 0 to cancel, and a prefix. */
 export class XPublisher extends Socket {
   constructor(options?: SocketOptions<XPublisher>) {
-    super(
-      { name: "XPUB", type: 9, makePattern: (port) => new PublisherPattern(port, true) },
-      options,
-    )
+    super(9, options)
   }
 
   /** With `manual`: subscribes the peer whose message was received last. */
@@ -233,21 +217,21 @@ export interface XSubscriber extends Writable, Readable {}
 /** A `Subscriber` that sends its subscriptions as messages. */
 export class XSubscriber extends Socket {
   constructor(options?: SocketOptions<XSubscriber>) {
-    super(
-      { name: "XSUB", type: 10, makePattern: (port) => new SubscriberPattern(port, true) },
-      options,
-    )
+    super(10, options)
   }
 }
 defineOptions(XSubscriber, WRITABLE, READABLE)
 
+export interface Stream
+  extends
+    Writable<[zmq.MessageLike, zmq.MessageLike]>,
+    Readable<[zmq.Message, zmq.Message]>,
+    Pick<zmq.Stream, "notify"> {
+  connect(address: string, options?: StreamConnectOptions & ConnectOptions): void
+}
 /** Refused: its peers speak raw TCP. */
-export class Stream {
-  constructor() {
-    throw errnoError(
-      "ENOTSUP",
-      "a Stream socket talks raw TCP to peers that are not ZeroMQ, so they cannot speak zmtls/1: " +
-        "use node:tls for those",
-    )
+export class Stream extends Socket {
+  constructor(options?: SocketOptions<Stream>) {
+    super(11, options)
   }
 }

@@ -9,6 +9,7 @@ import { soon } from "../core/timing"
 import { errnoError } from "../errors"
 import { Queue } from "../link/queue"
 import { isClosed, notNow } from "../patterns/errors"
+import { notASocket } from "./arguments"
 import type { ProcessReporter } from "./reporter"
 import type { Socket } from "./socket"
 import { wiringOf } from "./wiring"
@@ -43,8 +44,11 @@ export class Observer implements EventSubscriber {
   #closed = false
 
   constructor(socket: Socket) {
+    if (typeof socket !== "object" || socket === null) {
+      throw new TypeError("Socket must be a socket object")
+    }
     const { carrier, reporter } = wiringOf(socket)
-    if (carrier.closed) throw errnoError("ENOTSOCK", "Socket is closed, and has no events any more")
+    if (carrier.closed) throw notASocket("events")
     this.#carrier = carrier
     this.#reporter = reporter
     reporter.observers.add(this)
@@ -72,7 +76,7 @@ export class Observer implements EventSubscriber {
   receive(): Promise<Event> {
     if (this.#emitter) {
       throw new Error(
-        "Observer is in event emitter mode: after events.on(), receive() cannot be used",
+        "Observer is in event emitter mode. After events.on(), receive() cannot be used",
       )
     }
     if (this.#closed) throw isClosed()

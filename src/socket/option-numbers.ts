@@ -1,10 +1,14 @@
 // zeromq's subclasses may reach an option by libzmq's number for it. Here a number leads to the
 // option of that name, never straight to the carrier, whose other settings the protocol relies on.
+// It does not go through the property, which a subclass may lack, or may define by this very number.
 
-import { errnoError } from "../errors"
+import { invalidArgument } from "./arguments"
+import { ALL, getOption, setOption } from "./options"
+import { wiringOf } from "./wiring"
 
 export const SUBSCRIBE = 6
 export const UNSUBSCRIBE = 7
+const TYPE = 16
 
 const NUMBERS = {
   affinity: 4,
@@ -13,7 +17,6 @@ const NUMBERS = {
   recoveryInterval: 9,
   sendBufferSize: 11,
   receiveBufferSize: 12,
-  type: 16,
   linger: 17,
   reconnectInterval: 18,
   backlog: 19,
@@ -62,18 +65,37 @@ const NUMBERS = {
 
 const NAMES = new Map(Object.entries(NUMBERS).map(([name, number]) => [number, name]))
 
-function unknown(number: number): Error {
-  return errnoError("EINVAL", `Invalid argument: this socket does not offer option ${number}`)
+/** libzmq lets a socket of any type have the others. */
+const ONLY_FOR: Record<string, readonly string[] | undefined> = {
+  correlate: ["REQ"],
+  handover: ["ROUTER"],
+  mandatory: ["ROUTER"],
+  manual: ["PUB", "XPUB"],
+  noDrop: ["PUB", "XPUB"],
+  probeRouter: ["REQ", "DEALER", "ROUTER"],
+  relaxed: ["REQ"],
+  welcomeMessage: ["PUB", "XPUB"],
 }
 
-export function getNumbered(socket: object, number: number): unknown {
+/** To libzmq these are integers like the rest. */
+const FLAGS = new Set([
+  ...["conflate", "correlate", "handover", "immediate", "invertMatching", "ipv6"],
+  ...["loopbackFastPath", "mandatory", "manual", "noDrop", "probeRouter", "relaxed"],
+])
+
+function nameOf(socket: object, number: number, access: "get" | "set"): string {
+  if (typeof number !== "number") throw new TypeError("Identifier must be a number")
   const name = NAMES.get(number)
-  const value: unknown = name === undefined ? undefined : Reflect.get(socket, name)
-  if (value === undefined) throw unknown(number)
-  return value
+  const { socketType } = wiringOf(socket).core.settings
+  if (name && ALL[name][access] && (ONLY_FOR[name]?.includes(socketType) ?? true)) return name
+  throw invalidArgument(`this socket cannot ${access} option ${number}`)
+}
+
+export function getNumbered(socket: { type: number }, number: number): unknown {
+  return number === TYPE ? socket.type : getOption(socket, nameOf(socket, number, "get"))
 }
 
 export function setNumbered(socket: object, number: number, value: unknown): void {
-  const name = NAMES.get(number)
-  if (name === undefined || !Reflect.set(socket, name, value)) throw unknown(number)
+  const name = nameOf(socket, number, "set")
+  setOption(socket, name, FLAGS.has(name) && typeof value === "number" ? value !== 0 : value)
 }

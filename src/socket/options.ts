@@ -8,24 +8,21 @@ import { LARGEST_MESSAGE } from "../link/settings"
 import type { Behaviour } from "../patterns/behaviour"
 import { PublisherPattern } from "../patterns/publisher"
 import { SubscriberPattern } from "../patterns/subscriber"
+import { invalidArgument, notASocket } from "./arguments"
 import { type Wiring, wiringOf } from "./wiring"
 
 interface Option {
-  get?(wiring: Wiring): unknown
-  set?(wiring: Wiring, value: unknown): void
+  get?: (wiring: Wiring) => unknown
+  set?: (wiring: Wiring, value: unknown) => void
 }
 
 type Options = Record<string, Option>
 type KeyOf<T> = { [K in keyof Behaviour]-?: Behaviour[K] extends T ? K : never }[keyof Behaviour]
 
-function invalid(name: string, expected: string): Error {
-  return errnoError("EINVAL", `Invalid argument: ${name} must be ${expected}`)
-}
-
 function toInteger(name: string, value: unknown, least: number): number {
   // As in zeromq, which cuts a number down to 32 bits before libzmq judges it.
   const integer = toNumber(value) | 0
-  if (integer < least) throw invalid(name, `from ${least} to ${2 ** 31 - 1}`)
+  if (integer < least) throw invalidArgument(`${name} must be from ${least} to ${2 ** 31 - 1}`)
   return integer
 }
 
@@ -44,7 +41,7 @@ function toBytes(value: unknown): Buffer {
 export function toRoutingId(value: unknown): Buffer {
   const id = toBytes(value)
   if (id.length > 0 && id.length <= MAX_ROUTING_ID_SIZE) return id
-  throw invalid("routingId", `1 to ${MAX_ROUTING_ID_SIZE} bytes`)
+  throw invalidArgument(`routingId must be 1 to ${MAX_ROUTING_ID_SIZE} bytes`)
 }
 
 function integer(name: KeyOf<number>, least: number): Option {
@@ -68,16 +65,8 @@ function flag(name: KeyOf<boolean>, readable = false): Option {
 function carried(name: keyof zmq.Router & string): Option {
   return {
     get: (wiring) => wiring.carrier.options.get(name),
-    set({ carrier }, value) {
-      carrier.options.set(name, value)
-      if (carrier.hasEndpoint) warnTooLate()
-    },
+    set: (wiring, value) => wiring.carrier.options.set(name, value),
   }
-}
-
-/** In zeromq's words, by which programs may know it. */
-function warnTooLate(): void {
-  process.emitWarning("Socket option will not take effect until next connect/bind.")
 }
 
 /** It governs the carrier's connections and our sessions alike. */
@@ -226,12 +215,12 @@ const SPECIAL = {
   relaxed: flag("relaxed"),
   routingId: {
     get: (wiring) => wiring.core.settings.routingId?.toString() ?? null,
-    set: (wiring, value) => (wiring.core.settings.routingId = toRoutingId(value)),
+    set: (wiring, value) => void (wiring.core.settings.routingId = toRoutingId(value)),
   },
   verbosity: {
     set(wiring, value) {
       if (value !== null && value !== "allSubs" && value !== "allSubsUnsubs") {
-        throw invalid("verbosity", 'null, "allSubs" or "allSubsUnsubs"')
+        throw invalidArgument('verbosity must be null, "allSubs" or "allSubsUnsubs"')
       }
       wiring.core.behaviour.verbosity = value
     },
@@ -250,7 +239,7 @@ export function changeSubscription(socket: object, on: boolean, prefix: unknown)
   const { pattern, behaviour } = core
   const manual = pattern instanceof PublisherPattern && behaviour.manual
   if (!manual && !(pattern instanceof SubscriberPattern)) {
-    throw errnoError("EINVAL", "only a Subscriber, or an XPublisher with manual set, subscribes")
+    throw invalidArgument("only a Subscriber, or an XPublisher with manual set, subscribes")
   }
   const subscription = { on, prefix: toBytes(prefix).toString("latin1") }
   core.sending(() => pattern.change(subscription))
@@ -260,12 +249,31 @@ export function special(...names: (keyof typeof SPECIAL)[]): Options {
   return Object.fromEntries(names.map((name) => [name, SPECIAL[name]]))
 }
 
+/** Every option by its name, whichever types have it. */
+export const ALL: Options = { ...COMMON, ...WRITABLE, ...READABLE, ...SPECIAL }
+
+/** zeromq warns when any other is set on a socket that has an endpoint. */
+const NEVER_TOO_LATE =
+  /^(linger|mandatory|probeRouter|verbosity|correlate|relaxed|handover|(send|receive)(HighWaterMark|Timeout))$/
+
 /** The carrier outlives `close` for as long as the socket lingers, but its options do not. */
 function openWiringOf(socket: object): Wiring {
   const wiring = wiringOf(socket)
-  if (wiring.core.closed)
-    throw errnoError("ENOTSOCK", "Socket is closed, and has no options any more")
+  if (wiring.core.closed) throw notASocket("options")
   return wiring
+}
+
+export function getOption(socket: object, name: string): unknown {
+  return ALL[name].get?.(openWiringOf(socket))
+}
+
+export function setOption(socket: object, name: string, value: unknown): void {
+  const wiring = openWiringOf(socket)
+  ALL[name].set?.(wiring, value)
+  if (wiring.carrier.hasEndpoint && !NEVER_TOO_LATE.test(name)) {
+    // In zeromq's words, by which programs may know it.
+    process.emitWarning("Socket option will not take effect until next connect/bind.")
+  }
 }
 
 export function defineOptions(socketClass: { prototype: object }, ...groups: Options[]): void {
@@ -273,12 +281,12 @@ export function defineOptions(socketClass: { prototype: object }, ...groups: Opt
     const descriptor: PropertyDescriptor = {}
     if (option.get) {
       descriptor.get = function (this: object): unknown {
-        return option.get?.(openWiringOf(this))
+        return getOption(this, name)
       }
     }
     if (option.set) {
       descriptor.set = function (this: object, value: unknown): void {
-        option.set?.(openWiringOf(this), value)
+        setOption(this, name, value)
       }
     }
     Object.defineProperty(socketClass.prototype, name, descriptor)

@@ -6,6 +6,7 @@ import type { Cancel } from "../core/environment"
 import { codedError, errnoError } from "../errors"
 import { isClosed } from "../patterns/errors"
 import { after } from "../real-time"
+import { tooManyArguments } from "./arguments"
 import { type AnySocket, coreOf, Forwarder } from "./forwarder"
 import { Socket } from "./socket"
 
@@ -35,6 +36,9 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
   constructor(frontEnd: F, backEnd: B) {
     if (!isSocket(frontEnd)) throw new TypeError("Front-end must be a socket object")
     if (!isSocket(backEnd)) throw new TypeError("Back-end must be a socket object")
+    if (arguments.length > 2) {
+      throw tooManyArguments(2, arguments.length, "a Proxy has no capture or control socket")
+    }
     this.#frontEnd = frontEnd
     this.#backEnd = backEnd
   }

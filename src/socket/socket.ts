@@ -8,8 +8,10 @@ import type { Peer, TlsOptions } from "../credentials/options"
 import { invalidOption, quote } from "../errors"
 import { type LinkOptions, makeSettings } from "../link/settings"
 import { isClosed } from "../patterns/errors"
-import type { Pattern, Port } from "../patterns/pattern"
 import { RouterPattern } from "../patterns/router"
+import { PARTS_IN_ARRAY, tooManyArguments } from "./arguments"
+import { kindOf } from "./kinds"
+import { watchLinger } from "./lingering"
 import { Observer } from "./observer"
 import { getNumbered, setNumbered, SUBSCRIBE, UNSUBSCRIBE } from "./option-numbers"
 import {
@@ -40,14 +42,6 @@ export interface CreationOptions {
   link?: LinkOptions
 }
 
-/** What sets one socket type apart. */
-export interface Kind {
-  /** As in a hello, and as zeromq's `type`. */
-  name: string
-  type: number
-  makePattern(port: Port): Pattern
-}
-
 const FINISHED: IteratorResult<Buffer[], undefined> = Object.freeze({
   done: true,
   value: undefined,
@@ -65,17 +59,19 @@ export abstract class Socket {
   readonly #context: zmq.Context
   #events?: Observer
 
-  /** @internal */
-  protected constructor(kind: Kind, options: CreationOptions = {}) {
+  /** `type` is ZeroMQ's number for the socket type. */
+  protected constructor(type: zmq.Socket["type"], options: NonNullable<unknown> = {}) {
+    if (typeof type !== "number") throw new TypeError("Socket type must be a number")
     if (typeof options !== "object" || options === null) {
       throw new TypeError("Options must be an object")
     }
-    const { context = zmq.context, tls, link, ...properties } = options
+    const { context = zmq.context, tls, link, ...properties }: CreationOptions = options
+    this.#type = type | 0
+    const kind = kindOf(this.#type)
     const settings = makeSettings(kind.name, link)
-    const wiring = new Wiring(settings, (port) => kind.makePattern(port), context)
+    const wiring = new Wiring(settings, kind.makePattern, context)
     wiring.attach(this)
     this.#core = wiring.core
-    this.#type = kind.type
     this.#context = context
     // Sealed, so that a misspelt option throws.
     Object.seal(this)
@@ -167,11 +163,13 @@ export abstract class Socket {
 
   disconnect(address: string): void {
     this.#checkCall(address).disconnect(address)
+    this.#watchEndlessLinger()
   }
 
   /** What was sent still gets `linger` to be acknowledged. */
   close(): void {
     this.#core.close()
+    this.#watchEndlessLinger()
   }
 
   /**
@@ -265,8 +263,7 @@ export abstract class Socket {
     Object.assign(this.prototype, {
       send(this: Socket, message: PartLike | PartLike[]): Promise<void> {
         if (message === undefined) throw new TypeError("Message must be present")
-        if (arguments.length > 1)
-          throw new TypeError("send takes one message: put its parts in an array")
+        if (arguments.length > 1) throw tooManyArguments(1, arguments.length, PARTS_IN_ARRAY)
         return this.#open().sends.send(toParts(message))
       },
 
@@ -292,6 +289,11 @@ export abstract class Socket {
   #open(): SocketCore {
     if (this.#core.closed) throw isClosed()
     return this.#core
+  }
+
+  /** The process may have other work, so a wait that will end by itself is worth no warning. */
+  #watchEndlessLinger(): void {
+    if (this.#core.behaviour.linger < 0) watchLinger(this.#core)
   }
 
   #checkCall(address: unknown): SocketCore {

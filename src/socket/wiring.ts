@@ -8,6 +8,7 @@ import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
 import type { Pattern, Port } from "../patterns/pattern"
 import { unwatchExit, watchExit } from "./exit"
+import { watchLinger } from "./lingering"
 import { ProcessReporter } from "./reporter"
 
 const wirings = new WeakMap<object, Wiring>()
@@ -56,6 +57,7 @@ export class Wiring {
 
   handleIdle(): void {
     this.core.handleIdle()
+    watchLinger(this.core)
   }
 
   handleExit(): boolean {

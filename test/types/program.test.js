@@ -63,3 +63,16 @@ t.test("the declarations that we publish are free of errors themselves", async (
   t.ok(ours.length > 0)
   t.equal(ours.map(complaints).join(""), "")
 })
+
+// test/package/install/tools.test.js compiles them with TypeScript 4.9 itself.
+t.test("they have nothing that needs TypeScript 5.7, or a target after ES5", async (t) => {
+  const reached = program
+    .getSourceFiles()
+    .filter((file) => path.resolve(file.fileName).startsWith(path.join(root, "dist")))
+  const modern = reached.filter(({ text }) => /(Buffer|\dArray|View)<|#private/.test(text))
+  t.ok(reached.length > 0)
+  t.strictSame(
+    modern.map(({ fileName }) => fileName),
+    [],
+  )
+})

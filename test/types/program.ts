@@ -21,8 +21,9 @@ import {
   Request,
   Router,
   type RouterConnectOptions,
-  type Socket,
+  Socket,
   type SocketOptions,
+  Stream,
   Subscriber,
   type Writable,
   XPublisher,
@@ -143,6 +144,56 @@ export class Worker extends Dealer {
   jobs(): [number, boolean, string | null] {
     return [this.getInt32Option(23), this.readable && this.writable, this.routingId]
   }
+}
+
+export class ByNumber extends Socket {
+  constructor(options?: SocketOptions<ByNumber>) {
+    super(5, options)
+  }
+
+  get name(): string | null {
+    return this.getStringOption(5)
+  }
+}
+
+export const addressOf = (event: Event): string =>
+  event.type === "end" || event.type === "unknown" ? "" : event.address
+
+export function next<E extends EventType>(socket: Socket, type: E): Promise<EventOfType<E>> {
+  return new Promise((resolve) => socket.events.on<E>(type, resolve))
+}
+
+export function open<S extends Socket>(
+  Type: new (options?: SocketOptions<S>) => S,
+  options: SocketOptions<S>,
+): S {
+  return new Type(options)
+}
+
+export const isDealer = (socket: Socket): boolean => socket.type === 5
+
+export function standIn(frontEnd: Router, backEnd: Dealer): Proxy<Router, Dealer> {
+  return { frontEnd, backEnd, async run() {}, pause() {}, resume() {}, terminate() {} }
+}
+
+export function quiet(events: Observer): Observer {
+  return {
+    closed: false,
+    close() {},
+    receive: () => Promise.resolve({ type: "end" }),
+    on: () => events,
+    off: () => events,
+    [Symbol.asyncIterator]: () => events[Symbol.asyncIterator](),
+  }
+}
+
+/** Never called, since it is refused here. */
+export async function raw(): Promise<Socket> {
+  const stream = new Stream({ notify: false })
+  stream.connect("tcp://127.0.0.1:80", { routingId: "web" })
+  const [id, bytes]: [Message, Message] = await stream.receive()
+  await stream.send([id, bytes])
+  return stream
 }
 
 export const facts: [string, boolean | undefined, string, number, zmq.Context] = [

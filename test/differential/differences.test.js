@@ -207,6 +207,52 @@ differ(
   { zeromq: ["EHOSTUNREACH"], here: ["ok"] },
 )
 
+differ(
+  "close ends a for await, even when it is not the socket's turn to receive",
+  async (z) => {
+    const request = z.open("Request")
+    const step = request[Symbol.asyncIterator]().next()
+    request.close()
+    await z.attempt("next", () => step)
+  },
+  { zeromq: ["EFSM"], here: ["ok"] },
+)
+
+differ(
+  "close takes effect at once, even while a bind is pending",
+  async (z) => {
+    const pull = z.open("Pull")
+    const binding = pull.bind(await z.vacant())
+    pull.close()
+    z.note("at once", pull.closed)
+    await binding
+    z.note("after the bind", pull.closed)
+  },
+  { zeromq: [false, true], here: [true, true] },
+)
+
+differ(
+  "most methods ignore extra arguments",
+  async (z) => {
+    const pull = z.open("Pull")
+    await z.attempt("bind", () => pull.bind("tcp://127.0.0.1:*", 0))
+    await z.attempt("close", () => pull.close("SIGINT"))
+  },
+  { zeromq: ["TypeError", "TypeError"], here: ["ok", "ok"] },
+)
+
+differ(
+  "a routingId that is set just after connect is still in time",
+  async (z) => {
+    const [router, dealer] = [z.open("Router"), z.open("Dealer", { routingId: "before" })]
+    dealer.connect(await z.bind(router))
+    dealer.routingId = "after"
+    await dealer.send("hello")
+    await z.read("router", router)
+  },
+  { zeromq: [["before", "hello"]], here: [["after", "hello"]] },
+)
+
 // With zeromq this blocks libzmq's I/O thread for good, and so every socket of the Context.
 t.test("closing an observer leaves its socket working", async (t) => {
   await onOurs(async (z) => {

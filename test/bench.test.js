@@ -54,8 +54,10 @@ t.test("a tiny run measures every contender, and its JSON becomes a page", async
   fs.copyFileSync(path.join(__dirname, "../docs/performance.md"), page)
   await succeed(t, process.execPath, [REPORT, json, page])
   const written = fs.readFileSync(page, "utf8")
-  t.match(written, /^# Performance[^]*--row=4x64b[^]*\(page\.svg\)[^]*### Targets[^]*## Method/)
-  t.equal(written.match(/### Targets/g).length, 1, "earlier figures are replaced")
+  t.match(written, /^# Performance[^]*--row=4x64b[^]*\(page\.svg\)[^]*### Beside[^]*## Method/)
+  t.match(written, /\| 4 parts of 64 B( +\| [\d,.]+\/s){6}/)
+  t.equal(written.match(/### Beside/g).length, 1, "earlier figures are replaced")
+  t.notMatch(written, /Must reach|≥/, "our own targets stay out")
   const svg = fs.readFileSync(path.join(folder, "page.svg"), "utf8")
   t.match(svg, "4 parts of 64 B")
   t.notMatch(svg, /NaN|undefined/)
@@ -146,7 +148,7 @@ t.test("no process outlives an interrupted run", async (t) => {
 t.test("an unknown row is refused, with the known ones", async (t) => {
   const { status, stderr } = await run(t, process.execPath, [RUN, "--row=65b"])
   t.equal(status, 2)
-  t.match(stderr, 'unknown row "65b": expected one of 64b')
+  t.match(stderr, 'unknown row "65b": expected one of round-trip, first-1000')
 })
 
 t.test("the receiver's check finds each kind of damage", async (t) => {

@@ -3,6 +3,7 @@
 const { Mischief } = require("../../support/mischief.js")
 const { always, eventually, finallyKept } = require("../promises/index.js")
 const { Hop } = require("../world/hop.js")
+const { NAMES } = require("../world/identities.js")
 const { Application } = require("./application.js")
 const { drawOptions, drawPlaces } = require("./cast.js")
 const { History } = require("./history.js")
@@ -26,6 +27,7 @@ const RARE = {
   close: [1, ({ socket }, run) => run.end(socket, () => socket.close())],
   exit: [0.3, ({ socket }, run) => run.end(socket, () => socket.exit())],
   die: [1, ({ socket }, run) => run.end(socket, () => run.kill(socket))],
+  usurp: [1, (application, run) => run.usurp(application)],
   drain: [0.3, ({ socket }, run) => run.drain(socket)],
   disconnect: [0.7, (application) => application.disconnect()],
   setTls: [0.7, (application) => application.changeCredentials()],
@@ -34,6 +36,9 @@ const RARE = {
   silence: [0.5, (_, run) => run.spoil("silence", (pipe) => (pipe.silent = true))],
   outage: [0.5, (_, run) => run.spoil("outage", (pipe) => run.keepApart(pipe))],
 }
+/** Every fourth run has `tls.allow`. */
+const hasRules = (seed) => seed % 4 === 1
+const WITH_RULES = { changeRules: [2.5, (application) => application.changeRules()] }
 
 class Run {
   #applications = new Map()
@@ -43,7 +48,7 @@ class Run {
   constructor(seed, tally, trace) {
     this.history = new History(seed, trace)
     const { time, random, network } = this.history
-    Object.assign(this, { time, random, network, tally })
+    Object.assign(this, { time, random, network, tally, withRules: hasRules(seed) })
     this.#mischief = new Mischief(time, random, tally)
     this.#mischief.rate /= 3
   }
@@ -80,9 +85,18 @@ class Run {
     this.time.after(this.random.pick([0, ...OUTAGES]), () => this.#start(socket.place, again))
   }
 
+  /** A socket speaks and leaves, and at once another with its routing id but any name comes. */
+  usurp(application) {
+    const { socket } = application
+    const tls = { ...socket.tls, name: this.random.pick(NAMES) }
+    application.speak()
+    socket.close()
+    this.time.after(50, () => this.#start(socket.place, { ...socket.options, tls }))
+  }
+
   kill(socket) {
     const silently = this.random() < 0.4
-    if (silently) this.history.noteFault("a machine vanishes")
+    if (silently) socket.vanished = { at: this.history.clock, time: this.time.now }
     socket.die(silently)
   }
 
@@ -106,7 +120,7 @@ class Run {
 
   #plan() {
     const { random, time } = this
-    const places = drawPlaces(random)
+    const places = drawPlaces(random, this.withRules)
     this.#mischief.active = random() < 0.7 && places.some(({ hop }) => hop)
     if (this.#mischief.active) this.history.noteFault("a hop meddles")
     for (const place of places) {
@@ -115,7 +129,11 @@ class Run {
     }
     const share = random.pick([0.2, 0.5, 0.9])
     const rare = Object.entries(RARE).filter(() => random() < share)
-    const deeds = [...Object.entries(COMMON), ...rare]
+    const deeds = [
+      ...Object.entries(COMMON),
+      ...rare,
+      ...Object.entries(this.withRules ? WITH_RULES : {}),
+    ]
     const total = deeds.reduce((sum, [, [weight]]) => sum + weight, 0)
     // Deeds come in clusters, so that they meet each other's frames on the way.
     for (let left = DEEDS, at = 0; left > 0; left--) {
@@ -175,4 +193,4 @@ async function simulate(seed, tally = {}, trace = undefined) {
   }
 }
 
-module.exports = { DEEDS: Object.keys({ ...COMMON, ...RARE }), simulate }
+module.exports = { DEEDS: Object.keys({ ...COMMON, ...RARE, ...WITH_RULES }), simulate }

@@ -9,6 +9,7 @@ import type { Settings } from "../link/settings"
 import type { Pattern, Port } from "../patterns/pattern"
 import { wallTime } from "../real-time"
 import { unwatchExit, watchExit } from "./exit"
+import { watchLinger } from "./lingering"
 import { ProcessReporter } from "./reporter"
 
 const wirings = new WeakMap<object, Wiring>()
@@ -58,6 +59,7 @@ export class Wiring {
 
   handleIdle(): void {
     this.core.handleIdle()
+    watchLinger(this.core)
   }
 
   handleExit(): boolean {

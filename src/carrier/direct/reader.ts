@@ -130,7 +130,8 @@ export class MessageReader {
   /** The fast path, for a whole message of a short frame and no hops. Returns where it got to. */
   private readShortMessage(bytes: Buffer, at: number, end: number): number {
     if (at + 4 > end || this.stage !== Stage.hops || this.hops) return at
-    if (bytes[at] !== Flag.more || bytes[at + 1] !== 0 || bytes[at + 2] !== 0) return at
+    // The delimiter's flags and length, and the flags of a short last part.
+    if (((bytes[at] ^ Flag.more) | bytes[at + 1] | bytes[at + 2]) !== 0) return at
     const next = at + 4 + bytes[at + 3]
     if (next > end) return at
     this.sink.handleMessage(NO_ENVELOPE, viewOf(bytes, at + 4, next))

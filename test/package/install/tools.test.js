@@ -79,7 +79,8 @@ t.test("TypeScript 4.9 compiles a program for zeromq against us, even for ES5", 
   const program = fs.readFileSync(path.join(checkout, "test/types/program.ts"), "utf8")
   write("original.ts", program)
   write("ported.ts", program.replaceAll('from "zeromq"', 'from "zeromq-tls"'))
-  write("others.ts", 'import "zeromq-tls/codec"; import "zeromq-tls/session"')
+  const others = ["codec", "session", "plain", "register", "v5-compat"]
+  write("others.ts", others.map((name) => `import "zeromq-tls/${name}"`).join("\n"))
   const common = [
     "--noEmit",
     "--strict",

@@ -59,7 +59,7 @@ export class SocketCore implements Host {
   private readonly dispatcher = new Dispatcher(this)
   private readonly endpoints: Endpoints
   private readonly reports: Reports
-  private readonly keepAlive: KeepAlive
+  readonly keepAlive: KeepAlive
   private readonly batcher: Batcher
   private readonly queues: SendQueues
   private readonly flushes: FlushCalls
@@ -127,6 +127,11 @@ export class SocketCore implements Host {
 
   get closed(): boolean {
     return this.state === "closed" || this.state === "finished"
+  }
+
+  /** A close, a disconnect or the end of the process waits for acknowledgements. */
+  get lingers(): boolean {
+    return this.linger.waiting
   }
 
   get hasEndpoint(): boolean {

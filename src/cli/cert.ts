@@ -1,5 +1,5 @@
 import { X509Certificate } from "node:crypto"
-import { mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
+import { lstatSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { parseArgs } from "node:util"
 import { type CertificateOptions, createCertificate } from "../credentials/create"
@@ -9,6 +9,7 @@ import { bareName, factsOf } from "./certificate-facts"
 import { type Command, Exit, parseFlags, usageError, type Values, wholeNumber } from "./command"
 import { exists, readFile, withFile } from "./files"
 import { complain, table } from "./output"
+import { warnOfReplacement } from "./replace"
 import { revoke, REVOKE_FLAGS } from "./revoke"
 
 const help = `Usage: zeromq-tls cert [NAME...] [flags]
@@ -116,12 +117,17 @@ function create(path: string, contents: string | Buffer, mode: number): void {
   writeFileSync(path, contents, { flag: "wx", mode })
 }
 
-/** A new file takes the old one's place, so no reader sees half of it, and no old mode stays. */
+/**
+ * A new file takes the old one's place, so no reader sees half of it, and no old mode stays. A link
+ * is not followed: it could lead to any file, the authority's key too.
+ */
 function replace(path: string, contents: string | Buffer, mode: number): void {
   const draft = `${path}.${process.pid}.new`
+  const before = lstatSync(path, { throwIfNoEntry: false })
   try {
     create(draft, contents, mode)
     renameSync(draft, path)
+    if (before) warnOfReplacement(path, before, lstatSync(path))
   } finally {
     rmSync(draft, { force: true })
   }

@@ -1,5 +1,15 @@
 // `cert revoke`. The list itself is the only record of what was revoked.
-import { renameSync, rmSync, writeFileSync } from "node:fs"
+import {
+  closeSync,
+  fstatSync,
+  fsyncSync,
+  lstatSync,
+  openSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs"
 import { join } from "node:path"
 import { readPair } from "../credentials/identity"
 import { type Authority, type NextList, nextList, revocableIn } from "../credentials/revoke"
@@ -10,6 +20,7 @@ import { factsOf } from "./certificate-facts"
 import { Exit, parseFlags, usageError, wholeNumber } from "./command"
 import { exists, readFile, withFile } from "./files"
 import { complain, table } from "./output"
+import { copyAccess, warnOfReplacement } from "./replace"
 
 export const REVOKE_FLAGS = {
   dir: { type: "string" },
@@ -31,24 +42,43 @@ function readAuthority(dir: string): Authority {
   return authority
 }
 
+/** A link to nowhere is an error: an empty list in place of the lost one would let everyone back in. */
+function targetOf(path: string): string {
+  if (!exists(path) || !lstatSync(path).isSymbolicLink()) return path
+  return withFile("follow the link", path, () => realpathSync.native(path))
+}
+
 /** The draft is also a lock: of two runs at once, the later would drop what the earlier added. */
-function rewrite(path: string, make: (earlier?: Source) => NextList): NextList {
-  const draft = `${path}.lock`
+function openDraft(draft: string): number {
   try {
-    withFile("write", draft, () => writeFileSync(draft, "", { flag: "wx", mode: 0o644 }))
+    return withFile("write", draft, () => openSync(draft, "wx", 0o644))
   } catch (error) {
     if (!isCodedError(error) || error.code !== "EEXIST") throw error
     const message = `${quote(draft)} exists: try again, or remove it if no other cert revoke is running`
     throw codedError(error.code, message, error)
   }
+}
+
+function rewrite(path: string, make: (earlier?: Source) => NextList): NextList {
+  const draft = `${path}.lock`
+  const descriptor = openDraft(draft)
   try {
-    const list = make(exists(path) ? sourceAt(path) : undefined)
-    withFile("write", draft, () => writeFileSync(draft, list.pem, { flush: true }))
+    const before = exists(path) ? lstatSync(path) : undefined
+    const list = make(before && sourceAt(path))
+    if (before) copyAccess(before, descriptor)
+    withFile("write", draft, () => {
+      writeFileSync(descriptor, list.pem)
+      fsyncSync(descriptor)
+    })
+    const after = fstatSync(descriptor)
     withFile("write", path, () => renameSync(draft, path))
+    if (before) warnOfReplacement(path, before, after)
     return list
   } catch (error) {
     rmSync(draft, { force: true })
     throw error
+  } finally {
+    closeSync(descriptor)
   }
 }
 
@@ -64,7 +94,9 @@ export function revoke(args: string[]): number {
   const authority = readAuthority(dir)
   const certificates = files.flatMap((file) => revocableIn(sourceAt(file), authority))
   const path = join(dir, `${AUTHORITY}.crl`)
-  const list = rewrite(path, (earlier) => nextList(authority, earlier, certificates, days))
+  const list = rewrite(targetOf(path), (earlier) =>
+    nextList(authority, earlier, certificates, days),
+  )
 
   for (const [index, certificate] of certificates.entries()) {
     const { subject, pin } = factsOf(certificate)

@@ -7,7 +7,7 @@ import { readCertificates, readLists } from "./bundle"
 import { BACKDATING, DAY } from "./create"
 import { type Identity, withKeyDer } from "./identity"
 import { native, refusedStep } from "./native"
-import { toPem } from "./pem"
+import { readBlocks, toPem } from "./pem"
 import { badCredentials, type Source } from "./source"
 
 export interface Authority extends Identity {
@@ -55,6 +55,17 @@ export function revocableIn(source: Source, { chain: [own], label }: Authority):
   return ends
 }
 
+/** Only lists are written back, so a certificate or key that stood beside them would be lost. */
+function listsAloneIn(source: Source): Buffer[] {
+  const lists = readLists(source)
+  const other = readBlocks(source).find(({ label }) => /CERTIFICATE|KEY/.test(label ?? ""))
+  if (!other) return lists
+  throw badCredentials(
+    source,
+    "also holds a certificate or key: give the lists a file of their own",
+  )
+}
+
 export function nextList(
   authority: Authority,
   earlier: Source | undefined,
@@ -62,7 +73,7 @@ export function nextList(
   days: number,
 ): NextList {
   const cert = authority.chain[0].raw
-  const lists = earlier ? readLists(earlier) : []
+  const lists = earlier ? listsAloneIn(earlier) : []
   const others = lists.filter((list) => !native.isListOf(list, cert))
   const now = Math.floor(wallTime() / 1000)
   const fields = {

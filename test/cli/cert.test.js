@@ -141,3 +141,18 @@ t.test("an authority that cannot sign is named, and left as it is", async (t) =>
   place(good)
   t.match(await cert(), { status: 0, stderr: /warning: .*"certs\/ca.pem" expires first/ })
 })
+
+t.test("--force follows no link, and says what the new files lack", async (t) => {
+  const { cert, file } = workplace(t)
+  await cert()
+  t.has(await cert("--force"), { status: 0, stderr: "" })
+  const authority = fs.readFileSync(file("ca-key.pem"))
+  fs.rmSync(file("client-key.pem"))
+  fs.symlinkSync("ca-key.pem", file("client-key.pem"))
+  fs.chmodSync(file("server-key.pem"), 0o640)
+  const { status, stderr } = await cert("--force")
+  t.equal(status, 0)
+  t.match(stderr, /"certs.client-key.pem" was a symbolic link/)
+  t.match(stderr, /"certs.server-key.pem" had .* 0640, and now has .* 0600/)
+  t.ok(authority.equals(fs.readFileSync(file("ca-key.pem"))))
+})

@@ -31,6 +31,8 @@ function workplace(t, issuer = createCertificate({ authority: true })) {
   }
   return {
     ...pairs,
+    cwd,
+    at: (name) => path.join(cwd, name),
     write,
     read,
     files: () => fs.readdirSync(path.join(cwd, "certs")),
@@ -127,6 +129,7 @@ t.test("what is refused leaves the list as it was", async (t) => {
     [good, ["key.pem"], 1, "should hold a certificate"],
     [good, ["certs/ca.pem"], 1, "is the authority itself"],
     [good, ["bob.pem", "--dir", "absent"], 1, "name the authority's folder with --dir"],
+    [issuer.cert + good, ["bob.pem"], 1, "also holds a certificate or key"],
     [good.slice(0, 200), ["bob.pem"], 1, '"certs/ca.crl"'],
     [datedList(namesake, []), ["bob.pem"], 1, "was signed with another key"],
     [datedList(createAuthority("other"), []), ["bob.pem"], 1, "holds no list of"],
@@ -150,3 +153,58 @@ t.test("an authority that may not sign lists is told so", async (t) => {
 t.test('a host can still be called "revoke"', async (t) => {
   t.match(await workplace(t).cert("--", "revoke"), { status: 0, stdout: /names +revoke\n/ })
 })
+
+t.test("the list is written through links, under the lock of their target", async (t) => {
+  const { at, cert, files, judge, write } = workplace(t)
+  await cert("revoke", "--refresh")
+  fs.renameSync(at("certs/ca.crl"), at("real.crl"))
+  fs.symlinkSync("real.crl", at("middle.crl"))
+  fs.symlinkSync("../middle.crl", at("certs/ca.crl"))
+  fs.chmodSync(at("real.crl"), 0o660)
+  const before = fs.statSync(at("real.crl"))
+  t.has(await cert("revoke", "alice.pem"), { status: 0, stderr: "" })
+  t.equal(fs.realpathSync(at("certs/ca.crl")), at("real.crl"))
+  t.equal(judge("alice"), "CERT_REVOKED")
+  const after = fs.statSync(at("real.crl"))
+  t.equal(after.mode, before.mode)
+  t.not(after.ino, before.ino, "a reader of the old file sees none of the new one")
+
+  write("real.crl.lock", "")
+  refused(t, await cert("revoke", "bob.pem"), 1, 'real.crl.lock" exists')
+  fs.rmSync(at("real.crl"))
+  refused(t, await cert("revoke", "bob.pem"), 1, 'cannot follow the link "certs/ca.crl"')
+  t.strictSame([fs.existsSync(at("real.crl")), files().length], [false, 3])
+})
+
+t.test("a hard link that keeps the old list is told of", async (t) => {
+  const { at, cert } = workplace(t)
+  await cert("revoke", "--refresh")
+  fs.linkSync(at("certs/ca.crl"), at("other.crl"))
+  t.match(await cert("revoke", "alice.pem"), { status: 0, stderr: "had other hard links" })
+})
+
+const asRoot = { skip: process.getuid() !== 0 && "only root can give a file away" }
+
+t.test(
+  "the list keeps its owner and group, or the command says that it has not",
+  asRoot,
+  async (t) => {
+    const { at, cert, cwd, judge } = workplace(t)
+    await cert("revoke", "--refresh")
+    fs.chownSync(at("certs/ca.crl"), 1001, 1002)
+    fs.chmodSync(at("certs/ca.crl"), 0o640)
+    t.has(await cert("revoke", "--refresh"), { status: 0, stderr: "" })
+    t.has(fs.statSync(at("certs/ca.crl")), { uid: 1001, gid: 1002, mode: 0o100640 })
+
+    for (const name of [".", "certs", "certs/ca.pem", "certs/ca-key.pem", "alice.pem"]) {
+      fs.chownSync(at(name), 1003, 1003)
+    }
+    const script = `const { revoke } = require(process.argv[1])
+    process.setgroups([1002]), process.setgid(1003), process.setuid(1003)
+    revoke(["revoke", "alice.pem"])`
+    const args = ["-e", script, require.resolve("../../dist/cli/revoke.js")]
+    const { stderr } = await program.run(t, process.execPath, args, { cwd })
+    t.match(stderr, "had owner 1001, group 1002 and mode 0640, and now has owner 1003, group 1002")
+    t.equal(judge("alice"), "CERT_REVOKED")
+  },
+)

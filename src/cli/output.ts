@@ -29,6 +29,7 @@ const REMEDIES = [
   ["its tls.allow or tls.authorize does not", "its rules do not"],
   ["grant in its tls.allow", "grant in its rules"],
   ["grant in the peer's tls.allow", "grant in the peer's rules"],
+  ["what a Publisher or XPublisher sends", "what a pub tunnel sends"],
   ["grant in tls.allow", "grant in --allow-file"],
 ]
 

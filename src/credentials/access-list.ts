@@ -22,7 +22,9 @@ interface Group {
 }
 
 /** The place of the first field of each kind, for an error if that kind cannot work. */
-export type FirstUses = Partial<Record<"name" | "pin" | "psk" | "grant" | "starredPrefix", string>>
+export type FirstUses = Partial<
+  Record<"name" | "pin" | "psk" | "grant" | "subscribe" | "send" | "starredPrefix", string>
+>
 
 const MAX_REMEMBERED_SUMS = 4096
 /** With one of these, a URI that begins like those below a "/" can lead somewhere else. */
@@ -73,9 +75,14 @@ export class AccessList {
       const kind = field === "pin" || field === "psk" ? field : "name"
       if (terms[field]) uses[kind] ??= `${place}.${field}`
     }
-    for (const [field, list] of Object.entries({ subscribe, send })) {
-      if (list) uses.grant ??= `${place}.${field}`
-      const starred = list?.findIndex((prefix) => prefix.endsWith("*")) ?? -1
+    for (const [field, list] of [
+      ["subscribe", subscribe],
+      ["send", send],
+    ] as const) {
+      if (!list) continue
+      uses[field] ??= `${place}.${field}`
+      uses.grant ??= uses[field]
+      const starred = list.findIndex((prefix) => prefix.endsWith("*"))
       if (starred >= 0) uses.starredPrefix ??= `${place}.${field}[${starred}]`
     }
     if (routingIds) uses.grant ??= `${place}.routingId`

@@ -84,21 +84,16 @@ function* asClient(credentials: Credentials, servername?: string): Generator<War
   }
 }
 
-function* aboutRules({ allow, blank, psk }: Credentials): Generator<Warning> {
+function* aboutRules({ allow, blank }: Credentials): Generator<Warning> {
   const missing = blank.find((name) => name === "allow" || name === "allowFile")
   const sign = missing ? `tls.${missing} is undefined` : unusedVariable("ZEROMQ_TLS_ALLOW")
-  if (!allow && sign) {
-    yield {
-      code: "ZMTLS_ADMITS_ANYONE",
-      message: `${sign}, so no rule restricts any peer: set tls.allowFile, or remove that if that is meant`,
-    }
-  }
-  const uses = allow?.firstUses
-  if (uses?.psk && !psk) yield ignoredOption(`${uses.psk} matches no peer without tls.psk`)
-  if (uses?.starredPrefix) {
-    yield ignoredOption(
-      `the "*" in ${uses.starredPrefix} stands for itself: a prefix covers all that begins with it, so leave the "*" out`,
-    )
+  if (allow || !sign) return
+  const remedy = missing
+    ? "give it a value, or leave it out"
+    : "set tls.allowFile, or unset the variable"
+  yield {
+    code: "ZMTLS_ADMITS_ANYONE",
+    message: `${sign}, so no rule restricts any peer: ${remedy} if that is meant`,
   }
 }
 

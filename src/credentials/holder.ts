@@ -17,6 +17,7 @@ import {
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
 import { type Identity, readIdentity, type TrustSources } from "./identity"
+import { idleRules } from "./idle-rules"
 import { checkTlsOptions, isGiven, type Role, type TlsOptions } from "./options"
 import { readSources, type Source } from "./source"
 import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
@@ -45,7 +46,10 @@ export class CredentialsHolder {
   private readonly reloadErrors = new Set<string>()
 
   /** `onChange` tells of every change but those that `set` makes. */
-  constructor(private readonly onChange: () => void) {}
+  constructor(
+    private readonly onChange: () => void,
+    private readonly socketType?: string,
+  ) {}
 
   /** Throws if there are none. */
   get current(): Credentials {
@@ -148,12 +152,21 @@ export class CredentialsHolder {
     }
     if (before) for (const warning of removedRestrictions(before, next, roles)) warn(warning)
     this.warnOnce(lapseWarning(next))
+    this.warnOfIdleRules(next, before)
     this.warnIfOnlyServer()
     for (const role of roles) {
       this.warnOnce(cautionsFor(next, role))
       if (!next.role || next.role === role) continue
       const message = `tls.role applies to new endpoints only: the present ones stay a ${role}'s`
       this.warnOnce([ignoredOption(message)])
+    }
+  }
+
+  /** Not again at a renewal or a reload that leaves them as they were. */
+  private warnOfIdleRules(next: Credentials, before?: Credentials): void {
+    const told = before ? [...idleRules(before, this.socketType)] : []
+    for (const warning of idleRules(next, this.socketType)) {
+      if (!told.some(({ message }) => message === warning.message)) warn(warning)
     }
   }
 

@@ -3,6 +3,7 @@
 import { isPromise, isUint8Array } from "node:util/types"
 import { cautionsFor, lapseWarning } from "../credentials/cautions"
 import { Credentials } from "../credentials/credentials"
+import { idleRules } from "../credentials/idle-rules"
 import type { AllowRule, Peer, Role, TlsOptions } from "../credentials/options"
 import { checkOptions, type OptionCheck } from "../credentials/option-table"
 import { codedError, invalidOption, warn } from "../errors"
@@ -182,6 +183,7 @@ export class TlsContext {
     this.#credentials = new Credentials(options)
     assertNeedsNoSocket(this.#credentials)
     for (const warning of lapseWarning(this.#credentials)) warn(warning)
+    for (const warning of idleRules(this.#credentials)) warn(warning)
   }
 
   /** Starts a session as the client. Its first bytes wait in `drain()`. */

@@ -23,12 +23,16 @@ export function wiringOf(socket: object): Wiring {
 
 export class Wiring {
   readonly reporter = new ProcessReporter()
-  readonly credentials = new CredentialsHolder(() => void this.core.handleCredentials())
+  readonly credentials: CredentialsHolder
   readonly core: SocketCore
   /** The core opens it as it is made. */
   carrier!: NetworkCarrier
 
   constructor(settings: Settings, makePattern: (port: Port) => Pattern, context?: Context) {
+    this.credentials = new CredentialsHolder(
+      () => void this.core.handleCredentials(),
+      settings.socketType,
+    )
     this.core = new SocketCore(settings, makePattern, {
       clock,
       scheduler,

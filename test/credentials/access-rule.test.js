@@ -82,7 +82,11 @@ t.test("what cannot be enforced is refused", async (t) => {
 t.test("rules that do less than they seem to are warned of", async (t) => {
   for (const name of ["allow", "allowFile"]) {
     hold(t, "server", { ...mutualServer, [name]: undefined })
-    warned(t, "ZMTLS_ADMITS_ANYONE", `tls.${name} is undefined`)
+    warned(
+      t,
+      "ZMTLS_ADMITS_ANYONE",
+      RegExp(`^tls.${name} is undefined, [^.]*: give it a value[^.]*$`),
+    )
   }
   hold(t, "server", { ...mutualServer, allow: [], allowFile: undefined })
   t.same(takeCodes(), [])

@@ -46,8 +46,8 @@ function verdict(credentials, role, tls) {
 }
 
 /** As a socket with these options that has bound or connected. */
-function hold(t, role, options) {
-  const holder = new CredentialsHolder(() => {})
+function hold(t, role, options, socketType) {
+  const holder = new CredentialsHolder(() => {}, socketType)
   t.teardown(() => holder.close())
   takeWarnings()
   if (options) holder.set(options)

@@ -5,7 +5,7 @@ import { bareName, type CertificateFacts, factsOf } from "./certificate-facts"
 import { type Command, Exit, parseFlags, USAGE, usageError, wholeNumber } from "./command"
 import { checkEndpoint, isIPv6 } from "./endpoints"
 import { asciiJson, complain, table, withFlags } from "./output"
-import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
+import { blameFlags, TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls probe ENDPOINT [flags]
 
@@ -96,7 +96,8 @@ async function run(args: string[]): Promise<number> {
     }
     console.log(values.json ? asJson(report) : asText(report))
     return Exit.ok
-  } catch (error) {
+  } catch (thrown) {
+    const error = blameFlags(thrown)
     if (!isCodedError(error) || error.code === USAGE) throw error
     const { code, message } = error
     if (values.json) console.log(asJson({ ok: false, endpoint, code, message: withFlags(message) }))

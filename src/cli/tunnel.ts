@@ -12,7 +12,7 @@ import { log } from "./log"
 import { tunnelMetrics } from "./metrics"
 import { logPeers } from "./peer-log"
 import { prepareService, SERVICE_FLAGS, SERVICE_HELP } from "./service"
-import { TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
+import { blameFlags, TLS_FLAGS, TLS_HELP, tlsOptions } from "./tls-flags"
 
 const help = `Usage: zeromq-tls tunnel TYPE --plain-bind|--plain-connect ENDPOINT
                               --tls-bind|--tls-connect ENDPOINT [flags]
@@ -114,6 +114,26 @@ function judgeBodies(socket: secure.Socket): void {
   }
 }
 
+/** Settings that do not fit an endpoint's role fail here, so that no endpoint is blamed for them. */
+function openSecure(
+  Secure: (typeof SOCKETS)[keyof typeof SOCKETS][1],
+  tls: TlsOptions,
+  to: Endpoints,
+): secure.Socket {
+  let socket: secure.Socket | undefined
+  try {
+    // The proxy has waited for its acknowledgements by the time that this one is closed.
+    socket = new Secure({ linger: 0, tls })
+    const { current } = wiringOf(socket).credentials
+    if (to.bind.length > 0) current.assertRole(tls.role ?? "server")
+    if (to.connect.length > 0) current.assertRole(tls.role ?? "client")
+    return socket
+  } catch (error) {
+    socket?.close()
+    throw blameFlags(error)
+  }
+}
+
 /** If one file is bad, the socket's own watch still takes up the others. */
 async function reload(socket: secure.Socket, readOptions: () => TlsOptions): Promise<void> {
   try {
@@ -142,9 +162,8 @@ async function run(args: string[]): Promise<number> {
     log("warning", "warning", message)
   }
 
+  const secureSocket = openSecure(Secure, tls, outside)
   const plainSocket = new Plain({ linger: LINGER })
-  // The proxy has waited for its acknowledgements by the time that this one is closed.
-  const secureSocket = new Secure({ linger: 0, tls })
   const proxy = new secure.Proxy(plainSocket, secureSocket)
   try {
     if (Secure === secure.Router || Secure === secure.Dealer) judgeBodies(secureSocket)

@@ -84,5 +84,6 @@ t.test("silence gives exit code 4, and wrong input 1 or 2", async (t) => {
   refused(t, await run(t, ["probe", nobody, "--timeout", "100"]), 4, nobody)
   refused(t, await run(t, ["probe", nobody, "--ca", "absent"]), 1, '--ca "absent" does not exist')
   refused(t, await run(t, ["probe", nobody, "--timeout", "soon"]), 2, '"soon"')
+  refused(t, await run(t, ["probe", nobody, "--json", "--pin", "a"]), 2, "--pin must be")
   refused(t, await run(t, ["probe"]), 2, "ENDPOINT is missing")
 })

@@ -274,16 +274,30 @@ for (const [flags, status, text] of [
   [["--status", "127.0.0.1:99999"], 2, "--status must be HOST:PORT"],
   [["--log-format", "xml"], 2, "--log-format must be text or json"],
   [["--allow-cn", "a", "--allow-file", "b"], 2, "--allow-cn and --allow-file do not go together"],
-  [[...server.flags, "--allow-dns", "a*.b"], 1, '--allow-dns is "a*.b", but'],
+  [[...server.flags, "--allow-dns", "a*.b"], 2, '--allow-dns is "a*.b", but'],
+  [[...server.flags, "--allow-dns", "a.b,c.d"], 2, "--allow-dns must be a host name"],
+  [[...server.flags, "--allow-cn", "*"], 2, '--allow-cn cannot hold a "*"'],
+  [[...server.flags, "--allow-uri", "a"], 2, "--allow-uri must be a URI"],
+  [[...server.flags, "--pin", "a"], 2, "--pin must be"],
+  [[...server.flags, "--servername", "a:1 b"], 2, "--servername must be"],
+  [[...server.flags, "--dangerously-skip-verification"], 2, "would switch off --ca"],
+  [[...server.own, ...STATUS, "--allow-cn", "a"], 2, /^zeromq-tls: --allow-cn matches .*set --ca/],
+  [[...server.own, "--enforce-expiry"], 2, /^zeromq-tls: --enforce-expiry has no dates to go by/],
+  [[], 1, /^zeromq-tls: a TLS server needs/],
   [[...server.flags, "--allow-file", "absent"], 1, '--allow-file "absent" does not exist'],
-  [
-    [...server.own, "--allow-cn", "alice"],
-    1,
-    "no authority vouches for our peers' names: set --ca",
-  ],
-  [[...server.own, "--enforce-expiry"], 1, "--enforce-expiry has no dates to go by"],
+  [[...server.flags, "--allow-file", save("star.json", '[{ "cn": "*" }]')], 1, "[0].cn cannot"],
+  [["--psk-identity", "a", "--psk-file", save("short", "a")], 1, "--psk-file has 1 bytes"],
 ]) {
   t.test(`wrong input: ${text}`, async (t) => {
     refused(t, await run(t, [...ENDS, ...flags]), status, text)
   })
 }
+
+t.test("a grant that a tunnel cannot apply is told once, also after a reload", async (t) => {
+  const rules = ["--allow-file", save("idle.json", '[{ "cn": "alice", "subscribe": ["o."] }]')]
+  const tunnel = await serve(t, [...ENDS.with(1, "sub"), ...server.flags, ...rules])
+  tunnel.child.kill("SIGHUP")
+  await tunnel.prints(/^reloaded$/m)
+  const { stderr } = await tunnel.stop("SIGTERM")
+  t.match(stderr, /^.*--allow-file ".*"\[0\]\.subscribe has no effect .* a pub tunnel sends.*\n$/)
+})

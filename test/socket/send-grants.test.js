@@ -176,3 +176,24 @@ for (const way of ["binds", "connects"]) {
     t.has(renewed.stats, { lost: 0, resumes: 1 })
   })
 }
+
+t.test(
+  "without enforceExpiry, any change of rules shuts out a peer that has expired",
+  async (t) => {
+    const allow = [{ cn: "alice" }]
+    const { hub, seen, knock } = await openHub(t, "binds", Pull, { tls: { allow } })
+    const alice = await shortLived("alice", async (tls) => {
+      const peer = await knock("alice", Push, { tls })
+      return (await peer.ready().catch(() => peer.close())) && peer
+    })
+    await deliver(alice, "valid")
+    const end = Date.parse(hub.peers[0].certificate.validTo)
+    await until(() => Date.now() > end + 1000)
+    await deliver(alice, "expired", "end")
+    t.same(await readUntil(hub, "end"), ["valid", "expired"])
+    const earlier = seen.failures.length
+    await hub.setTls({ allow: [...allow, { cn: "bob" }] })
+    t.same(hub.peers, [])
+    await until(() => seen.failures.slice(earlier).some(({ code }) => code === "CERT_HAS_EXPIRED"))
+  },
+)

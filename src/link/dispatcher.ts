@@ -214,7 +214,7 @@ export class Dispatcher {
    */
   async handleCredentials(): Promise<void> {
     const { credentials } = this.host
-    const { sessions, links } = this.registry
+    const { sessions, links, expelled } = this.registry
     for (const session of [...sessions.values()]) if (!session.link) session.end({})
     for (const dialer of this.dialers) dialer.ticket = undefined
     const judge = async (link: Link): Promise<void> => {
@@ -223,6 +223,8 @@ export class Dispatcher {
       let error: Failure | undefined =
         recheck(credentials, verified, route) ?? checkClaim(credentials, verified, link.claim)
       if (!error) link.grants = grantsOf(verified, credentials)
+      else if (error.code === "ERR_ZMTLS_UNAUTHORIZED" && link.session)
+        expelled.add(link, link.session)
       error ??= await authorize(credentials, peer)
       // Later credentials, or a later session, have had a judgement of their own.
       if (error && credentials === this.host.credentials && verified === link.verified)

@@ -91,6 +91,7 @@ export interface LinkHost {
 export interface LinkTransport {
   readonly framed: FramedSession
   readonly route: Route
+  readonly envelope: readonly Buffer[]
   end(ending: Ending): void
 }
 

@@ -3,6 +3,7 @@
 import { protocolError } from "../codec/control"
 import { type CodedError, codedError, quote } from "../errors"
 import type { Ending } from "./ending"
+import { Expulsions } from "./expulsions"
 import { type Failure, failure } from "./failure"
 import type { Candidate, Host } from "./host"
 import type { Link } from "./link"
@@ -22,6 +23,7 @@ export class Registry {
   /** Links that have a peer, present or away. */
   readonly links = new Set<Link>()
   readonly unfinished: UnfinishedMessages
+  readonly expelled = new Expulsions()
   /** No new peer may join, except at an endpoint where messages wait for one. */
   closing = false
   private readonly routes = new WeakMap<Route, OnRoute>()
@@ -57,6 +59,9 @@ export class Registry {
     if (ending.error && !ending.timedOut && !session.link && session.envelope.length === 0) {
       for (const waiting of this.linksOn(route)) waiting.startWaiting()
     }
+    if (ending.error?.kind === "auth" && !ending.byPeer && !session.link) {
+      this.expelled.at(session)?.dismiss(ending.error)
+    }
     if (link === undefined || link.state === "gone") return
     if (ending.final && link.state === "away") link.dismiss(reasonOf(ending))
     else this.host.linkChanged(link)
@@ -85,6 +90,7 @@ export class Registry {
   }
 
   move(link: Link, to: Route, from?: Route): void {
+    this.expelled.delete(link)
     if (from) this.on(from).links.delete(link)
     this.on(to).links.add(link)
   }
@@ -95,6 +101,7 @@ export class Registry {
     link.markGone(() => this.unread--)
     if (link.route) this.on(link.route).links.delete(link)
     this.links.delete(link)
+    this.expelled.delete(link)
     this.host.linkGone(link, reason, replace?.())
   }
 

@@ -24,11 +24,12 @@ interface Orphan {
   readonly size: number
   readonly count: number
   readonly from: PeerLink
+  readonly reason: CodedError
 }
 
 type Routing = Pick<
   Pattern,
-  "balancer" | "passesOn" | "unanswered" | "recalled" | "moved" | "asSent"
+  "balancer" | "passesOn" | "unanswered" | "recalled" | "isSuperseded" | "moved" | "asSent"
 >
 
 export class Undelivered {
@@ -78,7 +79,7 @@ export class Undelivered {
   /** The link is in the middle of taking a new session, so nothing is placed yet. */
   handleRefused(link: PeerLink, packed: Buffer, reason: CodedError): void {
     if (!this.redelivers) return this.lose(link, [packed], reason)
-    this.adopt(packed, link)
+    this.adopt(packed, link, reason)
     this.flushes.handleMove(link)
   }
 
@@ -110,10 +111,10 @@ export class Undelivered {
   private takeBack(link: PeerLink, reason: CodedError, heir?: PeerLink): void {
     const { sent, unsent } = link.outbox.takeAll()
     if (this.redelivers) {
-      for (const packed of [...sent, ...unsent]) this.adopt(packed, link)
+      for (const packed of [...sent, ...unsent]) this.adopt(packed, link, reason)
       // A closing peer may yet answer.
       const open = link.state === "gone" && this.asksAgain && this.pattern.unanswered?.(link)
-      if (open) this.adopt(Buffer.from(packMessage(open)), link)
+      if (open) this.adopt(Buffer.from(packMessage(open)), link, reason)
       this.counts.resends += sent.length + (open ? 1 : 0)
       // First, or a flush would miss the loss of one that is too large for its next peer.
       this.flushes.handleMove(link)
@@ -127,9 +128,9 @@ export class Undelivered {
     this.flushes.handleMove(link)
   }
 
-  private adopt(packed: Buffer, from: PeerLink): void {
+  private adopt(packed: Buffer, from: PeerLink, reason: CodedError): void {
     const parts = unpackMessage(packed)
-    this.orphans.push({ packed, size: contentSize(parts), count: parts.length, from })
+    this.orphans.push({ packed, size: contentSize(parts), count: parts.length, from, reason })
     this.pattern.recalled?.(from, parts)
   }
 
@@ -137,7 +138,11 @@ export class Undelivered {
     const { orphans } = this
     if (orphans.length === 0) return
     while (orphans.length > 0) {
-      const { packed, size, count, from } = orphans.at(0)
+      const { packed, size, count, from, reason } = orphans.at(0)
+      if (this.pattern.isSuperseded?.(packed)) {
+        this.lose(from, [orphans.shift().packed], reason)
+        continue
+      }
       const link = this.pattern.balancer?.next(size, count, true)
       if (link === undefined) return
       orphans.shift()

@@ -85,6 +85,8 @@ export interface Pattern {
   unanswered?(link: PeerLink): Parts | undefined
   /** With `redeliver`: a message was taken back from the link, and waits for another. */
   recalled?(link: PeerLink, parts: Buffer[]): void
+  /** With `redeliver`: whether such a message has been overtaken, and so is to be given up. */
+  isSuperseded?(packed: Buffer): boolean
   /** A message that was queued for `from` went to `to`. */
   moved?(from: PeerLink, to: PeerLink, parts: Buffer[]): void
   /** Queues what it has held back, since the application waits for all to be acknowledged. */

@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto"
-import { contentSize, EMPTY } from "../codec/message"
+import { contentSize, EMPTY, unpackMessage } from "../codec/message"
 import type { PeerLink } from "../link/link"
 import { DealerPattern } from "./dealer"
 import { outOfTurn } from "./errors"
@@ -34,6 +34,13 @@ export class RequestPattern extends DealerPattern {
   /** No link holds the request then, so the end of this one is no reason to ask once more. */
   recalled(link: PeerLink, parts: Buffer[]): void {
     if (link === this.asked && this.isRequest(parts)) this.asked = undefined
+  }
+
+  /** With `relaxed`, the answer to a request that was given up would pass for that of a later one. */
+  isSuperseded(packed: Buffer): boolean {
+    const parts = unpackMessage(packed)
+    const isProbe = parts.length === 1
+    return !isProbe && (this.asked !== undefined || !this.isRequest(parts))
   }
 
   /** Without `redeliver` all that never left moves to one successor, and the request comes last. */

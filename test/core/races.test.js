@@ -132,3 +132,25 @@ t.test(
     t.same(await stage.readAll(second), ["d,newest"])
   },
 )
+
+for (const [first, second] of [
+  ["old", "new"],
+  ["same", "same"],
+]) {
+  t.test(`a relaxed request "${first}" is not asked again after "${second}"`, async (t) => {
+    const stage = new Stage()
+    const [dying, living] = [stage.serve("ROUTER"), stage.serve("ROUTER")]
+    const request = await stage.dial("REQ", dying, { link, relaxed: true, routingId: "r" })
+    for (const pipe of dying.carrier.pipes) pipe.silent = true
+    await request.send([first])
+    await stage.pass()
+    request.core.connect(living.address)
+    for (const pipe of dying.carrier.pipes) pipe.cut()
+    dying.die()
+    await stage.pass(30)
+    await request.send([second])
+    await stage.pass(500)
+    t.same(await stage.readAll(living), [`r,,${second}`])
+    t.equal(request.core.stats.lost, 1)
+  })
+}

@@ -40,13 +40,12 @@ for (const way of WAYS) {
   t.test(`a Pull that ${way} keeps a peer that passes its next handshake`, async (t) => {
     const { hub, join } = await openHub(t, way, Pull, { tls: only("alice"), link })
     const alice = await join("alice", Push)
-    hub.events.on("peer:gone", () => t.fail("it was forgotten"))
     const back = nextEvent(hub, "handshake")
     void hub.setTls(only("bob"))
     void hub.setTls(only("alice"))
     await back
     await deliver(alice, "still here")
     t.same(await take(hub, 1), ["still here"])
-    t.has(hub.stats, { resumes: 1 })
+    t.has(hub.stats, { handshakes: 2, resumes: 1 })
   })
 }

@@ -144,13 +144,16 @@ function* lostForCause(socket) {
     const lost = `lost ${title(message)} with ${reason.code}`
     // The `peer:gone` event follows the losses that it brings.
     const staying = steadyRelations(socket, at, at).filter(({ untilTime }) => untilTime !== time)
+    const follows = (later) => later.at > message.at && later.at < at && !later.error
+    const isReplaced = socket.type === "REQ" && socket.sent.some(follows)
+    const goesAgain = facts.redelivers(socket) && !isReplaced
     if (reason.code === "EMSGSIZE") {
       const peers = relation ? [relation] : socket.relations
       if (peers.every(({ remote }) => fits(message, remote))) yield `${lost}, though it fits`
       const couldTake = staying.some(({ remote }) => fits(message, remote))
-      if (facts.redelivers(socket) && couldTake) yield `${lost}, though another peer takes it`
+      if (goesAgain && couldTake) yield `${lost}, though another peer takes it`
     } else if (at < socket.closedAt) {
-      if (facts.redelivers(socket)) yield `${lost}, though it redelivers`
+      if (goesAgain) yield `${lost}, though it redelivers`
       if (staying.includes(relation)) {
         yield `${lost}, though its peer is there`
       }

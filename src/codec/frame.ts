@@ -55,18 +55,28 @@ export function bareFrame(kind: number, session: string, counter = 0, seen = 0):
   return frame
 }
 
-/** Returns the error rather than throwing it: anyone can send junk, as fast as they like. */
+/** Makes the error for a frame that has no header. */
+export type Fault = (frame: Buffer) => CodedError
+
+const unknownKind: Fault = (frame) => malformed(`unknown kind ${frame[1]}`)
+const badOpen: Fault = () => malformed("kind open but no TLS bytes, or a counter other than 0")
+const notBare: Fault = () => malformed("bytes after a header that takes none")
+
 export function readHeader(frame: Buffer): Header | CodedError {
-  if (frame.length < HEADER_SIZE || frame[0] !== VERSION) return notAFrame()
+  const header = parseHeader(frame)
+  return typeof header === "function" ? header(frame) : header
+}
+
+/** Makes no error, which costs far more than the rest: anyone can send junk, as fast as they like. */
+export function parseHeader(frame: Buffer): Header | Fault {
+  if (frame.length < HEADER_SIZE || frame[0] !== VERSION) return notAFrame
   const kind = frame[1]
-  if (kind < FrameKind.open || kind > FrameKind.announce) return malformed(`unknown kind ${kind}`)
-  if (frame.length > MAX_FRAME_SIZE) return oversizeFrame()
+  if (kind < FrameKind.open || kind > FrameKind.announce) return unknownKind
+  if (frame.length > MAX_FRAME_SIZE) return oversizeFrame
   const bare = frame.length === HEADER_SIZE
   const counter = readUint32(frame, 18)
-  if (kind === FrameKind.open && (bare || counter !== 0)) {
-    return malformed("kind open but no TLS bytes, or a counter other than 0")
-  }
-  if (kind > FrameKind.data && !bare) return malformed("bytes after a header that takes none")
+  if (kind === FrameKind.open && (bare || counter !== 0)) return badOpen
+  if (kind > FrameKind.data && !bare) return notBare
   return { kind, session: frame.toString("latin1", 2, 18), counter, seen: readUint32(frame, 22) }
 }
 

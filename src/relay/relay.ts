@@ -6,7 +6,7 @@ import {
   announcedTag,
   bareFrame,
   FrameKind,
-  readHeader,
+  parseHeader,
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
@@ -126,8 +126,8 @@ export class Relay {
   }
 
   #fromClient(client: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    const header = readHeader(frame)
-    if (header instanceof Error || header.kind === FrameKind.announce) return
+    const header = parseHeader(frame)
+    if (typeof header === "function" || header.kind === FrameKind.announce) return
     const { kind, session } = header
     let circuit = this.#circuits.get(session)
     if (circuit === undefined && kind === FrameKind.open) {
@@ -162,8 +162,8 @@ export class Relay {
   }
 
   #fromServer(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    const header = readHeader(frame)
-    if (header instanceof Error) return
+    const header = parseHeader(frame)
+    if (typeof header === "function") return
     const { kind, session } = header
     const server = this.#known.at(connection)
     if (server) server.owingSince = undefined

@@ -1,17 +1,22 @@
 import { errnoError } from "../errors"
 
 const ONE_WAY = /^(pgm|epgm|udp|norm):\/\//
-const PORTS = /:(\d+)(?=$|[;/])/g
+/** libzmq reads a port as C's `atoi` does: after spaces, with a sign, and up to the first non-digit. */
+const PORTS = /:\s*([+-]?\d+)[^:;/\]]*(?=$|[;/])/g
 const MAX_PORT = 65_535
 
 /** Throws unless `address` is a string whose transport could carry a session. */
 export function checkAddress(address: unknown): asserts address is string {
   if (typeof address !== "string") throw new TypeError("Address must be a string")
   // libzmq would take the port modulo 65,536, and so reach one that nobody named.
-  if (/^(tcp|wss?):/.test(address) && [...address.matchAll(PORTS)].some(([, n]) => +n > MAX_PORT)) {
-    throw Object.assign(errnoError("EINVAL", `Invalid argument: a port is at most ${MAX_PORT}`), {
-      address,
-    })
+  const ports = /^(tcp|wss?):/.test(address) ? [...address.matchAll(PORTS)] : []
+  if (ports.some(([, port]) => +port < 0 || +port > MAX_PORT)) {
+    throw Object.assign(
+      errnoError("EINVAL", `Invalid argument: a port is at most ${MAX_PORT}, and not negative`),
+      {
+        address,
+      },
+    )
   }
   const transport = ONE_WAY.exec(address)?.[1]
   if (transport === undefined) return

@@ -1,7 +1,7 @@
 // Stands between the carrier and the link layer. A frame for a peer that is in passes at once. Any
 // other may cost a handshake's worth of time, so it waits when strangers have had their share.
 
-import { type Header, notAFrame, readHeader } from "../codec/frame"
+import { type Header, notAFrame, parseHeader } from "../codec/frame"
 import type { CodedError } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
 import { FairSet } from "../link/fair-set"
@@ -13,10 +13,17 @@ interface Waiting {
   readonly id: string
   readonly route: Route
   readonly frames: { envelope: readonly Buffer[]; frame: Buffer }[]
+  readonly slots: Slot[]
   size: number
 }
 
-const MAX_WAITING_SIZE = 16 * 1024 * 1024
+/** Room for some of what waits. Counting these, a few large frames weigh as much as many small. */
+interface Slot {
+  readonly waiting: Waiting
+}
+
+const SLOT_SIZE = 4096
+const MAX_SLOTS = (16 * 1024 * 1024) / SLOT_SIZE
 /** About what a waiting frame takes besides its bytes, and then each hop of its envelope. */
 const FRAME_OVERHEAD = 2048
 const HOP_OVERHEAD = 512
@@ -25,8 +32,7 @@ const AT_WORK = 8
 
 export class HandshakeGate {
   private readonly bySession = new Map<string, Waiting>()
-  private readonly waiting = new FairSet<Waiting>()
-  private size = 0
+  private readonly slots = new FairSet<Slot>()
   private inLine = false
 
   /** Without `time` nothing waits. */
@@ -37,14 +43,16 @@ export class HandshakeGate {
 
   handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
     const { dispatcher, time } = this
-    const header = readHeader(frame)
-    if (time === undefined || isOurOwn(route)) {
-      if (!(header instanceof Error) && header.counter >= AT_WORK) time?.noteRival()
+    const header = parseHeader(frame)
+    if (typeof header === "function") {
+      this.handleMalformed(route, envelope, frame)
+    } else if (time === undefined || isOurOwn(route)) {
+      if (header.counter >= AT_WORK) time?.noteRival()
       dispatcher.handleFrame(route, envelope, frame, header)
-    } else if (!(header instanceof Error) && dispatcher.isLinked(header.session)) {
+    } else if (dispatcher.isLinked(header.session)) {
       if (header.counter >= AT_WORK) time.noteRival()
       // `authorize` may have let the peer in while earlier frames still wait.
-      const earlier = this.size > 0 ? this.bySession.get(header.session) : undefined
+      const earlier = this.bySession.size > 0 ? this.bySession.get(header.session) : undefined
       if (earlier) this.pass(earlier)
       dispatcher.handleFrame(route, envelope, frame, header)
     } else {
@@ -52,68 +60,83 @@ export class HandshakeGate {
     }
   }
 
-  /** In a flood, junk goes unreported. */
   handleJunk(route: Route, cause: () => CodedError = notAFrame): void {
-    const report = (): void => this.dispatcher.handleJunk(route, cause())
-    if (this.time === undefined || isOurOwn(route)) report()
-    else if (this.time.isOpen) this.time.spend(report)
+    this.unlessFlooded(route, () => this.dispatcher.handleJunk(route, cause()))
   }
 
   /** No session begins on that route any more. One that has begun may have its refusal waiting. */
   handleDown(route: Route): void {
-    for (const waiting of this.waiting.on(route)) {
+    for (const waiting of this.waitingOn(route)) {
       if (this.dispatcher.hasSession(waiting.id)) this.time?.spend(() => this.pass(waiting))
       else this.remove(waiting)
     }
   }
 
   holdsFrom(route: Route): boolean {
-    return this.waiting.has(route)
+    return this.slots.has(route)
   }
 
   /** Forgets what waits, on one route or on all. */
   drop(route?: Route): void {
-    for (const waiting of route ? this.waiting.on(route) : this.bySession.values()) {
+    for (const waiting of route ? this.waitingOn(route) : this.bySession.values()) {
       this.remove(waiting)
     }
   }
 
-  /** Apart from `handleFrame`, so that its closure is not allocated for every frame. */
+  private waitingOn(route: Route): Set<Waiting> {
+    return new Set(this.slots.on(route).map(({ waiting }) => waiting))
+  }
+
+  /** In a flood, junk goes unreported. */
+  private unlessFlooded(route: Route, report: () => void): void {
+    if (this.time === undefined || isOurOwn(route)) report()
+    else if (this.time.isOpen) this.time.spend(report)
+  }
+
+  // These two are apart from `handleFrame`, so that no closure is allocated for every frame.
+
+  private handleMalformed(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
+    this.unlessFlooded(route, () => this.dispatcher.handleFrame(route, envelope, frame))
+  }
+
   private handleStranger(
     time: TimeShare,
     route: Route,
     envelope: readonly Buffer[],
     frame: Buffer,
-    header: Header | CodedError,
+    header: Header,
   ): void {
     if (time.isOpen) time.spend(() => this.dispatcher.handleFrame(route, envelope, frame, header))
-    else if (!(header instanceof Error)) this.hold(header.session, route, envelope, frame)
+    else this.hold(header.session, route, envelope, frame)
   }
 
   private hold(id: string, route: Route, envelope: readonly Buffer[], frame: Buffer): void {
     let waiting = this.bySession.get(id)
     if (waiting === undefined) {
-      this.bySession.set(id, (waiting = { id, route, frames: [], size: 0 }))
-      this.waiting.add(waiting, route, envelope)
+      this.bySession.set(id, (waiting = { id, route, frames: [], slots: [], size: 0 }))
     }
     if (waiting.route !== route) return
     const size = frame.length + FRAME_OVERHEAD + HOP_OVERHEAD * envelope.length
     waiting.frames.push({ envelope, frame: Buffer.from(frame) })
     waiting.size += size
-    this.size += size
-    for (let victim; this.size > MAX_WAITING_SIZE && (victim = this.waiting.victim);) {
-      this.remove(victim)
+    while (waiting.slots.length * SLOT_SIZE < waiting.size) {
+      const slot = { waiting }
+      waiting.slots.push(slot)
+      this.slots.add(slot, route, envelope)
+    }
+    for (let victim; this.slots.size > MAX_SLOTS && (victim = this.slots.victim);) {
+      this.remove(victim.waiting)
     }
     this.getInLine()
   }
 
   private getInLine(): void {
-    if (this.inLine || this.waiting.size === 0) return
+    if (this.inLine || this.slots.size === 0) return
     this.inLine = true
     this.time?.wait(() => {
       this.inLine = false
-      const waiting = this.waiting.takeTurn()
-      if (waiting) this.pass(waiting)
+      const slot = this.slots.takeTurn()
+      if (slot) this.pass(slot.waiting)
       this.getInLine()
     })
   }
@@ -126,8 +149,7 @@ export class HandshakeGate {
 
   private remove(waiting: Waiting): void {
     if (!this.bySession.delete(waiting.id)) return
-    this.waiting.delete(waiting)
-    this.size -= waiting.size
+    for (const slot of waiting.slots) this.slots.delete(slot)
   }
 }
 

@@ -58,8 +58,8 @@ export class Allowances {
   readonly strangers = new Allowance(STRANGERS_UNFINISHED, STRANGERS_UNSENT)
   readonly peers: Allowance
   private accepted = 0
-  /** Accepted connections that had no peer when last asked, oldest first. */
-  private readonly unproven = new Set<Tenant>()
+  /** Accepted connections that had no peer when last asked, oldest first, and when each came. */
+  private readonly unproven = new Map<Tenant, number>()
 
   constructor(readonly limits: Limits) {
     // Less would drop the frames of messages that are within the limit.
@@ -69,8 +69,13 @@ export class Allowances {
 
   /** Whether one more connection may come in. The oldest stranger's gives way to it. */
   makeRoom(): boolean {
-    if (this.accepted < this.limits.maxConnections) return true
-    for (const tenant of this.unproven) {
+    return this.accepted < this.limits.maxConnections || this.evictStranger(Infinity)
+  }
+
+  /** Closes the oldest stranger's connection, if it came before that time. */
+  evictStranger(before: number): boolean {
+    for (const [tenant, since] of this.unproven) {
+      if (since >= before) break
       this.unproven.delete(tenant)
       if (tenant.carriesPeer) continue
       tenant.evict()
@@ -79,9 +84,9 @@ export class Allowances {
     return false
   }
 
-  enter(tenant: Tenant): void {
+  enter(tenant: Tenant, now: number): void {
     this.accepted++
-    this.unproven.add(tenant)
+    this.unproven.set(tenant, now)
   }
 
   leave(tenant: Tenant): void {

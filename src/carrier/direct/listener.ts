@@ -17,6 +17,8 @@ const DEFAULT_BACKLOG = 4096
 const ACCEPTS_PER_TURN = 16
 /** Milliseconds to wait when the process has no descriptor left. */
 const ACCEPT_RETRY = 100
+/** And for which a connection is then safe from those that wait, so that a handshake can finish. */
+const LEAST_STAY = 1000
 const STRANGER_READ = 16 * 1024
 /** A greeting and a handshake take no more, so only a flood is ever made to wait. */
 const FREE_READS = 16
@@ -95,9 +97,12 @@ export class Listener implements BoundEndpoint {
     this.surroundings.events.emit({ type: "close", address: this.address })
   }
 
+  private readonly rewatch = (): void => {
+    if (this.id !== NO_SOCKET) watch(this.id, Ready.read, this)
+  }
+
   private readonly resume = (): void => {
-    if (this.id === NO_SOCKET) return
-    watch(this.id, Ready.read, this)
+    this.rewatch()
     this.acceptSome()
   }
 
@@ -109,11 +114,17 @@ export class Listener implements BoundEndpoint {
         this.admit(id)
         continue
       }
+      const { allowances, events } = this.surroundings
       const error = systemError(id)
-      this.surroundings.events.emit({ type: "accept:error", address: this.address, error })
+      if (error.code === "EMFILE" || error.code === "ENFILE") {
+        // The system says so even if nobody waits. Only at first do we know that somebody does.
+        if (count > 0) return
+        if (allowances.evictStranger(clock.now() - LEAST_STAY)) continue
+      }
+      events.emit({ type: "accept:error", address: this.address, error })
       if (error.code === "ECONNABORTED") continue
       watch(this.id, 0, this)
-      return void scheduler.after(ACCEPT_RETRY, this.resume)
+      return void scheduler.after(ACCEPT_RETRY, this.rewatch)
     }
   }
 
@@ -171,7 +182,7 @@ class AcceptedConnection extends DirectConnection {
 
   open(id: number): void {
     const { allowances, events } = this.surroundings
-    allowances.enter(this)
+    allowances.enter(this, clock.now())
     this.origin.connections.add(this)
     const name = events.isObserved ? network.nameOf(id, false) : undefined
     if (name) this.local = endpointOf(name)

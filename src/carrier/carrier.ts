@@ -118,7 +118,12 @@ export class NetworkCarrier implements Carrier {
   }
 
   connect(address: string): Connection {
-    const endpoint = this.dial(this.surroundings, address)
+    checkAddress(address)
+    const { surroundings } = this
+    const place = this.mayBeDirect ? placeToDial(address, this.options.values) : undefined
+    const endpoint: DialledEndpoint = place
+      ? new Dial(surroundings, address, place)
+      : new LibzmqDial(surroundings, address)
     this.dialled.set(endpoint.connection, endpoint)
     this.lastEndpoint = address
     return endpoint.connection
@@ -136,16 +141,14 @@ export class NetworkCarrier implements Carrier {
   }
 
   test(connection: Connection, interval: number): void {
-    if (!this.tests.has(connection) && !ConnectionTest.available) return
+    const endpoint = this.dialled.get(connection)
+    if (!endpoint || (!this.tests.has(connection) && !ConnectionTest.available)) return
     const conclude = (useless: boolean): void => {
       this.endTest(connection)
       if (useless) this.listener.handleDown(connection, true)
     }
-    const dialAgain = (listener: CarrierListener): DialledEndpoint =>
-      this.dial({ ...this.surroundings, listener, events: UNOBSERVED }, connection.address)
     try {
-      const test =
-        this.tests.get(connection) ?? new ConnectionTest(connection, dialAgain, interval, conclude)
+      const test = this.tests.get(connection) ?? new ConnectionTest(endpoint, interval, conclude)
       this.tests.set(connection, test)
       test.ask()
     } catch (error) {
@@ -179,12 +182,6 @@ export class NetworkCarrier implements Carrier {
 
   private endpoints(): Endpoint[] {
     return [...this.bound.keys(), ...this.unbound, ...this.dialled.values()]
-  }
-
-  private dial(surroundings: DirectSurroundings, address: string): DialledEndpoint {
-    checkAddress(address)
-    const place = this.mayBeDirect ? placeToDial(address, this.options.values) : undefined
-    return place ? new Dial(surroundings, address, place) : new LibzmqDial(surroundings, address)
   }
 
   /** By its real address, or by any spelling of it. A wildcard for the port names none. */

@@ -7,7 +7,7 @@
 
 import { randomBytes } from "node:crypto"
 import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "../codec/frame"
-import type { CarrierListener, Connection } from "../core/carrier"
+import type { Connection } from "../core/carrier"
 import { Alarm } from "../core/timing"
 import { clock, scheduler } from "./clock"
 import type { DialledEndpoint } from "./endpoint"
@@ -28,6 +28,7 @@ export class ConnectionTest {
 
   /** Of no session, so that whoever holds the sessions answers with a reset. */
   private readonly id = randomBytes(SESSION_ID_SIZE).toString("latin1")
+  private readonly first: Connection
   private readonly second: DialledEndpoint
   private readonly alarm = new Alarm(clock, scheduler, () => this.ring())
   private answered = false
@@ -35,11 +36,11 @@ export class ConnectionTest {
 
   /** `conclude` is called once, unless `close` comes first. */
   constructor(
-    private readonly first: Connection,
-    dialAgain: (listener: CarrierListener) => DialledEndpoint,
+    endpoint: DialledEndpoint,
     interval: number,
     private readonly conclude: (useless: boolean) => void,
   ) {
+    const first = (this.first = endpoint.connection)
     const ignore = (): void => {}
     const handleFrame = (_: unknown, __: unknown, frame: Buffer): void => {
       if (this.answered || !this.isAnswer(frame)) return
@@ -48,7 +49,7 @@ export class ConnectionTest {
       first.send([], this.question())
       this.setDue(Math.max(LEAST_GRACE, interval))
     }
-    this.second = dialAgain({
+    this.second = endpoint.twin({
       handleFrame,
       handleJunk: ignore,
       handleDown: ignore,

@@ -47,4 +47,6 @@ export interface BoundEndpoint extends Endpoint {
 export interface DialledEndpoint extends Endpoint {
   readonly connection: Connection
   inspect(report: (finding: Finding) => void): void
+  /** Another like it, with the options that this one was made with. */
+  twin(listener: CarrierListener): DialledEndpoint
 }

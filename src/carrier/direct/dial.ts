@@ -4,15 +4,14 @@
 //   each can fail into waiting, from where it begins again
 
 import { lookup, V4MAPPED } from "node:dns"
-import type { Finding } from "../../core/carrier"
+import type { CarrierListener, Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
 import { soon } from "../../core/timing"
 import { ipVersion } from "../../credentials/names"
 import { clock, scheduler } from "../clock"
-import type { DialledEndpoint } from "../endpoint"
+import { type DialledEndpoint, UNOBSERVED } from "../endpoint"
 import { endedEarly, greetedLate } from "../failures"
 import { closeSocket, network, Ready, watch } from "../network"
-import type { OptionValues } from "../options"
 import { type Cause, DirectConnection, type DirectSurroundings } from "./connection"
 import { type Place, withoutIPv6 } from "./places"
 import { tuneConnection, tuneSocket } from "./tuning"
@@ -24,7 +23,6 @@ const LEAST_INTERVAL = 100
 
 export class Dial extends DirectConnection implements DialledEndpoint {
   readonly dialled = true
-  private readonly values: OptionValues
   /** Gives up the lookup, the connecting or the wait. */
   private cancel?: Cancel
   private interval = 0
@@ -37,9 +35,9 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     surroundings: DirectSurroundings,
     address: string,
     private readonly place: Place,
+    private readonly values = surroundings.options.values,
   ) {
     super(surroundings, address)
-    this.values = surroundings.options.values
     this.attempt()
   }
 
@@ -52,6 +50,11 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     const heard = this.isUp || (this.greeting?.length ?? 0) > 0
     const finding = !heard && (this.unanswered || connecting) ? "absent" : "unclear"
     soon(() => report(finding))
+  }
+
+  twin(listener: CarrierListener): Dial {
+    const surroundings = { ...this.surroundings, listener, events: UNOBSERVED }
+    return new Dial(surroundings, this.address, this.place, this.values)
   }
 
   redial(): void {

@@ -2,10 +2,14 @@
 
 import type { CarrierListener, Connection, Finding } from "../../core/carrier"
 import { isCodedError } from "../../errors"
-import type { BoundEndpoint, DialledEndpoint, Surroundings } from "../endpoint"
+import {
+  type BoundEndpoint,
+  type DialledEndpoint,
+  type Surroundings,
+  UNOBSERVED,
+} from "../endpoint"
 import { FrameSocket, type Pipe, type Pipes } from "./frame-socket"
 import { inspect } from "./inspect"
-import type { Router } from "./router"
 import { KeyReader } from "./key-reader"
 
 const isInproc = (address: string): boolean => address.startsWith("inproc://")
@@ -131,16 +135,15 @@ export class LibzmqBind implements BoundEndpoint, Pipes {
 export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   readonly dialled = true
   protected socket: FrameSocket
-  private readonly configure: (router: Router) => void
   private dead = false
   private closed = false
 
   constructor(
     private readonly surroundings: Surroundings,
     address: string,
+    private readonly configure = surroundings.options.snapshot(),
   ) {
     super(surroundings.listener, address, Buffer.from(DIALLED_ID))
-    this.configure = surroundings.options.snapshot()
     this.socket = this.dial()
   }
 
@@ -163,6 +166,11 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
     void inspect(this.address).then((finding) => {
       if (!this.heard) report(finding)
     })
+  }
+
+  twin(listener: CarrierListener): LibzmqDial {
+    const surroundings = { ...this.surroundings, listener, events: UNOBSERVED }
+    return new LibzmqDial(surroundings, this.address, this.configure)
   }
 
   redial(): void {

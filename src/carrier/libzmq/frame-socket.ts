@@ -134,7 +134,8 @@ export class FrameSocket {
     if (!this.closed) closeSocket(this.watched)
     this.closed = true
     this.router.close()
-    this.monitor?.read()
+    // An exiting process has no next turn. There zeromq would abort it when the read is answered.
+    if (this.monitor) nextTurn(() => this.monitor?.read())
     return this.monitor?.ended
   }
 

@@ -5,12 +5,14 @@
 // waits, we read a few times a second, and cause an event of our own to end the last read.
 
 import * as zmq from "zeromq"
-import { scheduler } from "../clock"
+import { clock, scheduler } from "../clock"
 import type { ConnectionEvent } from "../endpoint"
 import { endedEarly, greetedWrongly } from "../failures"
 import { otherMechanism } from "../greeting"
 
 const READ_EVERY = 200
+/** Milliseconds in which the queue cannot go from empty to full. */
+const STAYS_ROOMY = 10
 /** It has no port, so binding it fails before any system call. */
 const MARKER = "zeromq-tls-marker"
 
@@ -51,8 +53,10 @@ export class Monitor {
   private readonly tick = (): void => {
     if (this.observer.closed) return
     this.read()
-    // A read that is still pending then has emptied the queue, so our own event cannot block.
-    if (!this.isWanted) scheduler.nextTurn(() => this.mark())
+    // A read that is still pending then has emptied the queue, so our own event cannot block,
+    // unless the application has held up the event loop since.
+    const deadline = clock.precise() + STAYS_ROOMY
+    if (!this.isWanted) scheduler.nextTurn(() => clock.precise() < deadline && this.mark())
     scheduler.after(READ_EVERY, this.tick)
   }
 

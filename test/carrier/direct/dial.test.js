@@ -1,0 +1,144 @@
+const dns = require("node:dns")
+const t = require("tap")
+const { Pull, Push } = require("../../../dist")
+const pki = require("../../support/pki.js")
+const { dial, nextEvent, open, serve, transports, until } = require("../../support/sockets.js")
+const { bareCarrier, portOf, rawServer, record, vacantPort } = require("../peers.js")
+
+const NAMED = { tls: { ...pki.client, servername: "localhost" }, reconnectInterval: 1 }
+
+/** Takes the place of the resolver, so that no query leaves. The test answers each in turn. */
+function resolver(t) {
+  const queries = []
+  t.capture(dns, "lookup", (host, { family }, answer) => queries.push({ host, family, answer }))
+  return () => until(() => queries.length > 0).then(() => queries.shift())
+}
+
+async function firstIntervals(t, count, options) {
+  const push = open(t, Push, { tls: pki.client, ...options })
+  const retries = record(push, "connect:retry")
+  push.connect(transports.ipc(t))
+  await until(() => retries.length >= count)
+  return retries.slice(0, count).map(({ interval }) => interval)
+}
+
+t.test("a name is looked up by the system", async (t) => {
+  const pull = await serve(t, Pull)
+  const push = dial(t, Push, `tcp://localhost:${portOf(pull)}`)
+  t.equal((await push.ready()).remoteAddress, "127.0.0.1")
+  t.equal(push.lastEndpoint, `tcp://localhost:${portOf(pull)}`)
+})
+
+t.test(
+  "a name is looked up at each dial, so a server can move",
+  { skip: process.platform !== "linux" && "needs 127.0.0.2" },
+  async (t) => {
+    const nextQuery = resolver(t)
+    const first = await serve(t, Pull)
+    const second = await serve(t, Pull, {}, `tcp://127.0.0.2:${portOf(first)}`)
+    const push = dial(t, Push, `tcp://moving.test:${portOf(first)}`, NAMED)
+    const query = await nextQuery()
+    t.has(query, { host: "moving.test", family: 4 })
+    query.answer(Object.assign(new Error("not yet"), { code: "ENOTFOUND" }))
+    ;(await nextQuery()).answer(null, "127.0.0.1")
+    await push.send("one")
+    t.equal(String(await first.receive()), "one")
+    first.close()
+    ;(await nextQuery()).answer(null, "127.0.0.2")
+    await push.send("two")
+    t.equal(String(await second.receive()), "two")
+    t.equal(push.peers[0].remoteAddress, "127.0.0.2")
+  },
+)
+
+t.test("an answer that comes after the disconnect makes no connection", async (t) => {
+  const address = `tcp://slow.test:${portOf(await rawServer(t))}`
+  const nextQuery = resolver(t)
+  const events = []
+  const carrier = bareCarrier(t, { events: { emit: ({ type }) => events.push(type) } })
+  const [late, timely] = [carrier.connect(address), carrier.connect(address)]
+  const queries = [await nextQuery(), await nextQuery()]
+  carrier.disconnect(late)
+  queries[0].answer(null, "127.0.0.1")
+  t.same(events, [])
+  queries[1].answer(null, "127.0.0.1")
+  t.match(events, [/^connect/], "unlike one that comes in time")
+  carrier.disconnect(timely)
+})
+
+for (const transport of ["tcp", "ipc"]) {
+  t.test(`a client finds a server that comes late, and again: ${transport}`, async (t) => {
+    const address = transport === "tcp" ? await vacantPort(t) : transports.ipc(t)
+    const push = open(t, Push, { tls: pki.client, reconnectInterval: 1 })
+    const events = record(push, "close", "connect:retry", "connect", "handshake", "disconnect")
+    push.connect(address)
+    for (const word of ["one", "two"]) {
+      await nextEvent(push, "close")
+      const pull = await serve(t, Pull, {}, address)
+      await push.send(word)
+      t.equal(String(await pull.receive()), word)
+      pull.close()
+    }
+    await nextEvent(push, "close")
+    const story = events.map(({ type }) => type.replace("connect:", "")).join(" ")
+    t.match(story, /^((close retry )+connect handshake disconnect retry ){2}close/)
+    t.same([...new Set(events.map((event) => event.address))], [address])
+  })
+}
+
+t.test("the wait doubles up to reconnectMaxInterval, and without that has jitter", async (t) => {
+  const doubling = { reconnectInterval: 2, reconnectMaxInterval: 12 }
+  t.same(await firstIntervals(t, 5, doubling), [2, 4, 8, 12, 12])
+  const jittered = new Set(await firstIntervals(t, 40, { reconnectInterval: 2 }))
+  t.same([...jittered].sort(), [2, 3])
+  t.same(await firstIntervals(t, 1, { reconnectInterval: 2 ** 31 - 1 }), [2 ** 31 - 1])
+})
+
+t.test("a connection that was up starts the doubling afresh", async (t) => {
+  const server = await rawServer(t)
+  const push = dial(t, Push, server, { reconnectInterval: 2, reconnectMaxInterval: 60_000 })
+  const retries = record(push, "connect:retry")
+  for (const greets of [false, false, true]) {
+    const peer = await server.accept()
+    if (greets) await (await peer.greet()).sync()
+    peer.socket.end()
+  }
+  await until(() => retries.length === 3)
+  t.same(
+    retries.map(({ interval }) => interval),
+    [2, 4, 2],
+  )
+})
+
+t.test("with reconnectInterval -1 a broken connection stays so", async (t) => {
+  const server = await rawServer(t)
+  const push = dial(t, Push, server, { reconnectInterval: -1 })
+  const events = record(push, "connect", "disconnect", "connect:retry")
+  ;(await (await server.accept()).greet()).socket.end()
+  await nextEvent(push, "disconnect")
+  push.close()
+  await nextEvent(push, "end")
+  t.same(
+    events.map(({ type }) => type),
+    ["connect", "disconnect"],
+  )
+})
+
+t.test("a server that never greets is left after handshakeInterval, and tried again", async (t) => {
+  const server = await rawServer(t)
+  const events = []
+  const carrier = bareCarrier(t, { events: { isObserved: true, emit: (e) => events.push(e) } })
+  carrier.options.set("handshakeInterval", 20)
+  carrier.connect(server.lastEndpoint)
+  for (let i = 0; i < 2; i++) await (await server.accept()).closed
+  t.match(events.find(({ error }) => error).error.message, /within 20 ms \(handshakeInterval\)/)
+})
+
+t.test("frames wait for the connection, in order and up to 256 KiB", async (t) => {
+  const server = await rawServer(t)
+  const connection = bareCarrier(t).connect(server.lastEndpoint)
+  for (let i = 0; i < 1000; i++) connection.send([], Buffer.alloc(1013, i))
+  const frames = await (await (await server.accept()).greet()).sync()
+  t.ok(frames.length > 128 && frames.length <= 256, `${frames.length} of 1 KiB`)
+  t.ok(frames.every(([, frame], i) => frame.equals(Buffer.alloc(1013, i))))
+})

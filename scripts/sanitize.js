@@ -8,7 +8,13 @@ const { root, fail, filesIn, runNode } = require("./steps.js")
 
 const SANITIZERS = "-fsanitize=address,undefined -fno-sanitize-recover=all"
 const COPIED = ["binding.gyp", "package.json", "dist", "native", "scripts", "test"]
-const TESTED = ["test/native", "test/session", "test/credentials"]
+const TESTED = [
+  "test/native",
+  "test/session",
+  "test/credentials",
+  "test/carrier",
+  "test/link/memory.test.js",
+]
 
 /** Node was built without these, and AddressSanitizer must be loaded before all else. */
 function runtimeLibraries() {
@@ -55,7 +61,10 @@ function testIn(copy) {
     ASAN_OPTIONS: `detect_leaks=0:log_path=${reports}/address`,
     UBSAN_OPTIONS: `print_stacktrace=1:log_path=${reports}/undefined`,
   }
-  const tests = TESTED.flatMap((folder) => filesIn(path.join(copy, folder)))
+  const tests = TESTED.flatMap((name) => {
+    const file = path.join(copy, name)
+    return fs.statSync(file).isDirectory() ? filesIn(file) : [file]
+  })
   let failures = 0
   for (const test of tests.filter((file) => file.endsWith(".test.js"))) {
     const options = { cwd: copy, env, encoding: "utf8", maxBuffer: Infinity }

@@ -4,10 +4,11 @@ const fc = require("fast-check")
 const t = require("tap")
 const { addon } = require("../../dist/addon.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
-const { checkProperty, corrupted } = require("../support/corrupt.js")
+const { checkProperty } = require("../support/corrupt.js")
 const { openssl, file, pkcs12, revocationList } = require("../support/openssl.js")
 const pki = require("../support/pki.js")
 const { createSession, decrypt, drain, encrypt, handshake } = require("../support/sessions.js")
+const { attempt, nearby } = require("./arbitraries.js")
 
 const { Connection, Context, Trust, Verifier, status } = addon
 const OPEN = 1
@@ -48,42 +49,7 @@ function openPair() {
   return { client, server }
 }
 
-function detached() {
-  const bytes = new Uint8Array(64)
-  structuredClone(bytes.buffer, { transfer: [bytes.buffer] })
-  return bytes
-}
-
-const strange = fc.oneof(
-  fc.anything({ maxDepth: 1, withTypedArray: true, withBigInt: true }),
-  fc.constantFrom(-1, 0, 0.5, 1, 63, 64, 65, 2 ** 31, 2 ** 32, 2 ** 53, 1e300, NaN, "\0", "@x"),
-  fc.constantFrom(trust, verifier, context, [], [[]], Array(2 ** 32 - 1), Symbol.iterator),
-  fc.constantFrom(detached(), new Uint8Array(0), new DataView(new ArrayBuffer(8)), cert, key),
-  fc.constant(Object.create(Context.prototype)),
-)
-
-/** Mostly `valid`, so that a call gets past its first checks, with something wrong here and there. */
-function near(valid) {
-  const plain = Object.getPrototypeOf(valid ?? 0) === Object.prototype
-  let similar = fc.constant(valid)
-  if (Buffer.isBuffer(valid)) similar = fc.oneof(similar, similar, corrupted(valid))
-  else if (Array.isArray(valid)) similar = fc.tuple(...valid.map(near))
-  else if (plain) {
-    similar = fc.record(Object.fromEntries(Object.entries(valid).map(([k, v]) => [k, near(v)])))
-  }
-  return fc.oneof({ arbitrary: similar, weight: 9 }, { arbitrary: strange, weight: 1 })
-}
-
-/** Whether the call returned. */
-function attempt(call) {
-  try {
-    call()
-    return true
-  } catch (error) {
-    if (!(error instanceof Error)) throw error
-    return false
-  }
-}
+const near = nearby(trust, verifier, context, cert, key, Object.create(Context.prototype))
 
 const ticket = { session: openPair().client.ticket(), intermediates: [ca] }
 const fields = {

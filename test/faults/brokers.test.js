@@ -3,51 +3,14 @@ const t = require("tap")
 const zmtls = require("../../dist")
 const { actor, asClient, ask, asServer, echo, stockProxy, watch } = require("../support/faults.js")
 const { openGate } = require("../support/gate.js")
+const { PATTERNS } = require("../support/patterns.js")
 const pki = require("../support/pki.js")
 const { dial, nextEvent, nextFailure, open, serve } = require("../support/sockets.js")
 const { text, transports, until } = require("../support/sockets.js")
 
 const { Dealer, Reply, Request, Router } = zmtls
-const MESSAGE = ["topic", "", "body"]
 
 t.setTimeout(120_000)
-
-async function oneWay(t, from, to) {
-  await from.send(MESSAGE)
-  t.same(text(await to.receive()), MESSAGE)
-}
-
-async function bothWays(t, one, other) {
-  await oneWay(t, one, other)
-  await oneWay(t, other, one)
-}
-
-async function routed(t, asker, router) {
-  void echo(router, "r")
-  t.same(await ask(asker, MESSAGE), [...MESSAGE, "r"])
-}
-
-async function published(t, publisher, subscriber) {
-  if (subscriber instanceof zmtls.XSubscriber) await subscriber.send("\x01topic")
-  else subscriber.subscribe("topic")
-  const heard = subscriber.receive()
-  let done = false
-  void heard.then(() => (done = true))
-  // Nothing tells a Publisher that a subscription has arrived.
-  await until(() => done || !Promise.all([publisher.send("other"), publisher.send(MESSAGE)]))
-  t.same(text(await heard), MESSAGE)
-}
-
-const PATTERNS = [
-  ["Request", "Reply", bothWays],
-  ["Request", "Router", routed],
-  ["Dealer", "Router", routed],
-  ["Dealer", "Dealer", bothWays],
-  ["Pair", "Pair", bothWays],
-  ["Push", "Pull", oneWay],
-  ["Publisher", "Subscriber", published],
-  ["XPublisher", "XSubscriber", published],
-]
 
 /** Each pattern, with either of its two sockets as the server. */
 function everyPattern(t, arrange) {

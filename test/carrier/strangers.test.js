@@ -108,6 +108,19 @@ t.test("at maxConnections the oldest stranger gives way, and no peer does", asyn
   t.equal(String(await pull.receive()), "in at last")
 })
 
+t.test("a Relay has maxConnections too, and keeps the clients that got in", async (t) => {
+  const relay = new Relay({ maxConnections: 2 })
+  t.teardown(() => relay.terminate())
+  for (const end of [relay.frontEnd, relay.backEnd]) await end.bind(ANY)
+  void echo(dial(t, Reply, relay.backEnd, { tls: asServer }), "r")
+  const client = dial(t, Request, relay.frontEnd)
+  await ask(client, "in?")
+  const first = await rawPeer(t, relay.frontEnd).greet()
+  await rawPeer(t, relay.frontEnd).greet()
+  await first.closed
+  t.same([await ask(client, "still?"), client.stats.handshakes], [["still?", "r"], 1])
+})
+
 t.test("a greeting has handshakeInterval to finish, however it drips", async (t) => {
   const pull = await serve(t, Pull, { handshakeInterval: 50 })
   const late = nextFailure(pull, "ECONNRESET")

@@ -1,9 +1,11 @@
 const dns = require("node:dns")
+const { once } = require("node:events")
 const t = require("tap")
 const { Pull, Push } = require("../../../dist")
+const { network } = require("../../../dist/carrier/network.js")
 const pki = require("../../support/pki.js")
 const { dial, nextEvent, open, serve, transports, until } = require("../../support/sockets.js")
-const { bareCarrier, portOf, rawServer, record, vacantPort } = require("../peers.js")
+const { bareCarrier, portOf, rawPeer, rawServer, record, vacantPort } = require("../peers.js")
 
 const NAMED = { tls: { ...pki.client, servername: "localhost" }, reconnectInterval: 1 }
 
@@ -133,6 +135,26 @@ t.test("a server that never greets is left after handshakeInterval, and tried ag
   for (let i = 0; i < 2; i++) await (await server.accept()).closed
   t.match(events.find(({ error }) => error).error.message, /within 20 ms \(handshakeInterval\)/)
 })
+
+t.test(
+  "a connection that is not taken up is tried again after connectTimeout",
+  { skip: process.platform !== "linux" && "needs a full backlog to be silent" },
+  async (t) => {
+    const listener = network.open(4)
+    t.teardown(() => network.close(listener))
+    network.listen(listener, Buffer.from("127.0.0.1"), 0, 0)
+    const address = `tcp://127.0.0.1:${network.nameOf(listener, false).port}`
+    await once(rawPeer(t, address).socket, "connect")
+    const push = open(t, Push, { tls: pki.client, connectTimeout: 5, reconnectInterval: 1 })
+    const events = record(push, "connect:delay", "connect", "close", "connect:retry")
+    push.connect(address)
+    await until(() => events.length >= 4)
+    t.same(
+      events.slice(0, 4).map(({ type }) => type),
+      ["connect:delay", "close", "connect:retry", "connect:delay"],
+    )
+  },
+)
 
 t.test("frames wait for the connection, in order and up to 256 KiB", async (t) => {
   const server = await rawServer(t)

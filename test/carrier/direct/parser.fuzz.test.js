@@ -121,7 +121,12 @@ const message = fc
     return Buffer.concat(parts)
   })
 
-const stream = fc.array(message, { minLength: 1, maxLength: 5 }).map((all) => Buffer.concat(all))
+/** By far the commonest, and read by a path of its own. */
+const shortMessage = bodyOf(fc.nat(256)).map((frame) => zmtp.message("", frame))
+
+const stream = fc
+  .array(mostly(3, message, shortMessage), { minLength: 1, maxLength: 5 })
+  .map((all) => Buffer.concat(all))
 const declared = fc.constantFrom(256, MiB, MiB + 1, 2 ** 31, 2 ** 32, 2n ** 53n, 2n ** 64n - 1n)
 const soup = fc
   .array(

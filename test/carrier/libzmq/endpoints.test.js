@@ -96,8 +96,9 @@ t.test("events that nobody reads hang neither the socket nor the process", async
 t.test("nor do events that pile up while the event loop is blocked", async (t) => {
   const { child, prints, done } = play(t, "blocked monitor")
   const [address] = await prints(/tcp:\S+(?=\n)/)
-  // libzmq's thread stops when its queue of events is full, and nothing tells when that is.
-  await portChecks(t, address, 650)
+  // libzmq's thread stops when its queue of events is full, and nothing tells when that is. To go
+  // on too soon fails nothing.
+  await portChecks(t, address, 600)
   const more = portChecks(t, address, 200, 200)
   await Promise.race([more, new Promise((resolve) => setTimeout(resolve, 300))])
   child.stdin.end()

@@ -236,17 +236,17 @@ compare(
 )
 
 // libzmq does not compare types on inproc.
-compare(
-  "the same socket types go together",
-  async (z) => {
-    const verdict = (socket) =>
-      new Promise((resolve) => {
-        socket.events.on("handshake", () => resolve(true))
-        for (const type of ["disconnect", "handshake:error:protocol"]) {
-          socket.events.on(type, () => resolve(false))
-        }
-      })
-    for (const bound of TYPES) {
+for (const bound of TYPES) {
+  compare(
+    `the same socket types go with a bound ${bound}`,
+    async (z) => {
+      const verdict = (socket) =>
+        new Promise((resolve) => {
+          socket.events.on("handshake", () => resolve(true))
+          for (const type of ["disconnect", "handshake:error:protocol"]) {
+            socket.events.on(type, () => resolve(false))
+          }
+        })
       const accepted = await Promise.all(
         TYPES.map(async (connected) => {
           const [binder, connector] = [z.open(bound), z.open(connected)]
@@ -259,10 +259,10 @@ compare(
         }),
       )
       z.note(bound, accepted.flat())
-    }
-  },
-  { over: CONNECTED },
-)
+    },
+    { over: CONNECTED },
+  )
+}
 
 compare(
   "a socket of the wrong type delivers nothing",

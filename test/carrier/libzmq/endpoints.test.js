@@ -113,7 +113,9 @@ t.test("connecting and redialling neither warn nor touch process.emitWarning", a
   t.teardown(() => Object.defineProperty(process, "emitWarning", original))
   Object.defineProperty(process, "emitWarning", {
     get: () => (warning) => touched.push(warning),
-    set: () => touched.push("replaced"),
+    set() {
+      touched.push("replaced")
+    },
   })
   const servers = [await serve(t, Reply, { link }), await serve(t, Reply, { link })]
   const request = open(t, Request, { tls: pki.client, link })

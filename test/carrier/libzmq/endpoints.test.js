@@ -2,12 +2,13 @@ const { join } = require("node:path")
 const t = require("tap")
 const zeromq = require("zeromq")
 const { Pull, Push, Reply, Request } = require("../../../dist")
+const { bareFrame, FrameKind } = require("../../../dist/codec/frame.js")
 const { wiringOf } = require("../../../dist/socket/wiring.js")
 const { actor, ask, watch } = require("../../support/faults.js")
 const pki = require("../../support/pki.js")
 const { start } = require("../../support/program.js")
 const { dial, nextEvent, open, serve, transports, until } = require("../../support/sockets.js")
-const { bareCarrier, CARRIERS, rawPeer } = require("../peers.js")
+const { bareCarrier, CARRIERS, newSession, rawPeer } = require("../peers.js")
 const { greeting, message } = require("../zmtp.js")
 
 const link = { carrier: "libzmq" }
@@ -58,12 +59,16 @@ for (const draft of new Set([zeromq.capability.draft, false])) {
 t.test("inproc peers that have closed leave no entries behind", async (t) => {
   const pull = await serve(t, Pull, {}, transports.inproc())
   const staying = dial(t, Push, pull)
-  for (let i = 0; i < 100; i++) {
-    const push = new Push({ tls: pki.client })
-    push.connect(pull.lastEndpoint)
-    await push.send(i)
-    await pull.receive()
-    push.close()
+  await staying.ready()
+  // It has no answer, whose failure would show that its sender is gone.
+  const reset = bareFrame(FrameKind.reset, newSession())
+  for (let i = 0; i < 300; i++) {
+    const { bytesReceived } = pull.stats
+    const peer = open(t, zeromq.Dealer)
+    peer.connect(pull.lastEndpoint)
+    await peer.send(["", reset])
+    await until(() => pull.stats.bytesReceived > bytesReceived)
+    peer.close()
   }
   const { carrier, core } = wiringOf(pull)
   const [{ connections }] = carrier.bound.keys()

@@ -7,7 +7,7 @@ import {
   bareFrame,
   FrameKind,
   type Header,
-  readHeader,
+  parseHeader,
   ResetCause,
   sameEnvelope,
 } from "../codec/frame"
@@ -144,8 +144,8 @@ export class Relay {
   #read(frame: Buffer, traffic: Traffic): Header | undefined {
     traffic.frames++
     traffic.bytes += frame.length
-    const header = readHeader(frame)
-    if (!(header instanceof Error)) return header
+    const header = parseHeader(frame)
+    if (typeof header !== "function") return header
     this.#counts.refused(NOT_A_FRAME)
     return undefined
   }

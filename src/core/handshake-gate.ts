@@ -29,11 +29,13 @@ const FRAME_OVERHEAD = 2048
 const HOP_OVERHEAD = 512
 /** A peer that has sent this many frames is at work, and no longer merely joining. */
 const AT_WORK = 8
+const JUNK_PER_REPORT = 1024
 
 export class HandshakeGate {
   private readonly bySession = new Map<string, Waiting>()
   private readonly slots = new FairSet<Slot>()
   private inLine = false
+  private unreported = 0
 
   /** Without `time` nothing waits. */
   constructor(
@@ -87,10 +89,10 @@ export class HandshakeGate {
     return new Set(this.slots.on(route).map(({ waiting }) => waiting))
   }
 
-  /** In a flood, junk goes unreported. */
+  /** In a flood, just enough junk is reported to show that it comes. */
   private unlessFlooded(route: Route, report: () => void): void {
     if (this.time === undefined || isOurOwn(route)) report()
-    else if (this.time.isOpen) this.time.spend(report)
+    else if (this.time.isOpen || ++this.unreported % JUNK_PER_REPORT === 0) this.time.spend(report)
   }
 
   // These two are apart from `handleFrame`, so that no closure is allocated for every frame.

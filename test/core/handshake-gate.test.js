@@ -136,6 +136,13 @@ t.test("in a flood, junk costs neither a report nor an error", async (t) => {
   t.ok(made.calls.length > 0 && passed.length > 0, "at other times it has both")
 })
 
+t.test("junk that goes on through a flood is reported now and then", async (t) => {
+  const { gate, passed } = closedGate()
+  const route = newRoute()
+  for (let i = 0; i < 3000; i++) gate.handleJunk(route)
+  t.same(passed, ["junk", "junk"])
+})
+
 t.test("when a connection ends, only sessions that had begun are heard out", async (t) => {
   const { gate, passed, begun, send, drain } = closedGate()
   const [ended, dropped, other] = [newRoute(), newRoute(), newRoute()]

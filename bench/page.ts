@@ -5,7 +5,11 @@ import { figure, leadersIn, spread, table } from "./tables"
 import { labelOf, times } from "./units"
 import { comparedMetrics } from "./verdicts"
 
-const SECTIONS = { targets: "Beside the others", hops: "Through a broker" }
+const SECTIONS = {
+  targets: "Beside the others",
+  hops: "Through a broker",
+  rules: "What rules cost",
+}
 
 function medians(title: string, rows: MeasuredRow[]): string[] {
   const contenders = Object.keys(LABELS) as ContenderId[]
@@ -36,6 +40,6 @@ export function pageTables({ rows }: Results): string {
   const inGroup = (group: string): MeasuredRow[] => rows.filter((row) => row.group === group)
   return [
     ...Object.entries(SECTIONS).flatMap(([group, title]) => medians(title, inGroup(group))),
-    ...losses(Object.keys(SECTIONS).flatMap(inGroup)),
+    ...losses(["targets", "hops"].flatMap(inGroup)),
   ].join("\n\n")
 }

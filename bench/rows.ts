@@ -220,7 +220,7 @@ const SECTIONS = { targets, peers, hops, rules, layers, chunks, scaling, memory 
 
 /** The ids of each group's rows. Groups overlap, and `page` is what docs/performance.md shows. */
 export const GROUPS = Object.fromEntries(
-  Object.entries({ ...SECTIONS, page: [...targets, ...hops] }).map(([group, rows]) => [
+  Object.entries({ ...SECTIONS, page: [...targets, ...hops, ...rules] }).map(([group, rows]) => [
     group,
     rows.map(({ id }) => id),
   ]),

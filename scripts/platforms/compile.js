@@ -4,8 +4,9 @@ const { execFileSync } = require("node:child_process")
 const fs = require("node:fs")
 const path = require("node:path")
 const { addonInputs } = require("../build-addon.js")
-const { root, runTool, whenChanged } = require("../steps.js")
-const { COMPILERS, NODE_VERSION, fetchNode, workFolder } = require("./targets.js")
+const { root, fail, runTool, whenChanged } = require("../steps.js")
+const { fetchRuntime } = require("./runtimes.js")
+const { COMPILERS, workFolder } = require("./targets.js")
 
 /** What node-gyp adds from Node's own settings, as far as this addon depends on it. */
 const NODE_FLAGS = [
@@ -33,9 +34,19 @@ function gypArguments(platform) {
   return [...defines, ...all("cflags_cc"), ...all("sources"), ...all("libraries")]
 }
 
-/** A Windows library names the file that each of its imports comes from. Ours is node.exe. */
-function importLibrary(platform) {
-  const { binary } = fetchNode(platform)
+/** Those of the running Node, as for node-gyp. They hold OpenSSL's settings for every platform. */
+function nodeHeaders() {
+  const folder = path.join(process.execPath, "../../include/node")
+  if (fs.existsSync(path.join(folder, "openssl/archs"))) return folder
+  fail(`${folder} lacks OpenSSL's headers. Use a Node that has its own OpenSSL, as the official do.`)
+}
+
+/**
+ * A Windows library names the file that each of its imports comes from. Ours is node.exe, of the
+ * oldest line, so that a function which only later lines have is an error in linking.
+ */
+function importLibrary() {
+  const binary = fetchRuntime("windows")
   const cwd = path.dirname(binary)
   const library = path.join(cwd, "libnode.a")
   whenChanged("import-library", { inputs: [binary], outputs: [library] }, () => {
@@ -52,16 +63,15 @@ function compile(platform) {
   const folder = path.join(workFolder, platform)
   const output = path.join(folder, "zeromq_tls.node")
   const fromGyp = gypArguments(platform)
-  const work = { inputs: [...addonInputs(), __filename], settings: [NODE_VERSION, fromGyp] }
+  const work = { inputs: [...addonInputs(), __filename], settings: [process.version, fromGyp] }
   whenChanged(`addon-${platform}`, { ...work, outputs: [output] }, () => {
-    // These headers serve every platform. The package for Windows has none.
-    const headers = path.join(fetchNode("linux-arm64").folder, "include/node")
+    const headers = nodeHeaders()
     const includes = ["-isystem", headers, "-I", path.dirname(require.resolve("node-addon-api"))]
     console.error(`zeromq-tls: compiling the addon for ${platform}`)
     fs.mkdirSync(folder, { recursive: true })
     // Windows has none of GCC's libraries, so they go into the addon.
     const linking = platform.startsWith("win32")
-      ? ["-static", "-Wl,--no-insert-timestamp", importLibrary(platform)]
+      ? ["-static", "-Wl,--no-insert-timestamp", importLibrary()]
       : ["-fPIC", "-pthread"]
     runTool(
       COMPILERS[platform],

@@ -8,8 +8,9 @@ import { isMainThread } from "node:worker_threads"
 const TAKES_VALUE =
   /^(-[reCp]|-pe|--(require|import|eval|print|conditions|(experimental-)?loader|env-file.*|title|input-type|openssl-config|disable-warning|.*-(dir|path|port|file|reporter|pattern)))$/
 
-/** Only Linux keeps these. */
+/** Only Linux keeps these. On Windows any user may create that path, and so choose our roots. */
 function original(name: "environ" | "cmdline"): string[] | undefined {
+  if (process.platform !== "linux") return undefined
   try {
     return readFileSync(`/proc/self/${name}`, "utf8").split("\0")
   } catch {

@@ -1,13 +1,14 @@
 import { bundledError, isBundled } from "./bundled"
 import { existsSync, readFileSync } from "node:fs"
 import { constants } from "node:os"
-import { join } from "node:path"
+import { basename, join } from "node:path"
 import { codedError, isError } from "./errors"
 
 const ROOT = join(__dirname, "..")
 const OPENSSL_SYMBOL = /\b_?(?:SSL|TLS|BIO|ERR|EVP|PEM|X509|X509V3|ASN1|BN|OPENSSL|CRYPTO)_\w+/
 
 function usesMusl(): boolean {
+  if (process.platform !== "linux") return false
   try {
     return readFileSync("/proc/self/maps", "latin1").includes("/ld-musl-")
   } catch {
@@ -45,6 +46,19 @@ function loadError(file: string, cause: unknown): Error {
   return codedError("ERR_ZMTLS_ADDON_LOAD", message, cause)
 }
 
+/**
+ * The prebuilt addon for Windows takes Node's functions from a module named node.exe. In a program
+ * of another name, Windows would load any node.exe on the PATH beside it, and the process crash.
+ */
+function checkProgramName(): void {
+  const name = basename(process.execPath)
+  if (process.platform !== "win32" || name.toLowerCase() === "node.exe") return
+  const message =
+    `the prebuilt addon of zeromq-tls loads only in a program named node.exe, and this is ${name}: ` +
+    `run it with node.exe, or ${howToBuild()}`
+  throw codedError("ERR_ZMTLS_ADDON_LOAD", message)
+}
+
 function load(): unknown {
   const file = [BUILT, PREBUILT].find((candidate) => existsSync(candidate))
   if (file === undefined) {
@@ -52,6 +66,7 @@ function load(): unknown {
     const message = `zeromq-tls has no addon for ${PLATFORM}: ${howToBuild()}`
     throw codedError("ERR_ZMTLS_ADDON_MISSING", message)
   }
+  if (file === PREBUILT) checkProgramName()
   const module = { exports: {} }
   try {
     // `require` binds symbols at their first use, where a missing one kills the process.

@@ -38,7 +38,9 @@ function gypArguments(platform) {
 function nodeHeaders() {
   const folder = path.join(process.execPath, "../../include/node")
   if (fs.existsSync(path.join(folder, "openssl/archs"))) return folder
-  fail(`${folder} lacks OpenSSL's headers. Use a Node that has its own OpenSSL, as the official do.`)
+  fail(
+    `${folder} lacks OpenSSL's headers. Use a Node that has its own OpenSSL, as the official do.`,
+  )
 }
 
 /**

@@ -10,9 +10,14 @@ const { COMPILERS, requireTools } = require("./targets.js")
 /** MinGW's runtime is linked into the Windows addon, and its licences ask for this notice. */
 const MINGW_NOTICE = "/usr/share/doc/mingw-w64-common/copyright"
 
-const destination = path.resolve(process.argv[2] ?? root)
-if (!fs.statSync(destination, { throwIfNoEntry: false })?.isDirectory()) {
-  fail(`${destination} is not a folder. Usage: npm run pack:platforms -- [FOLDER]`)
+const [folder = root, ...extra] = process.argv.slice(2)
+const USAGE = "Usage: npm run pack:platforms -- [FOLDER]"
+if (extra.length > 0 || folder.startsWith("-")) fail(USAGE)
+const destination = path.resolve(folder)
+try {
+  fs.mkdirSync(destination, { recursive: true })
+} catch ({ code }) {
+  fail(`cannot use ${destination} as a folder (${code}). ${USAGE}`)
 }
 requireTools([...Object.values(COMPILERS), "gendef"])
 if (!fs.existsSync(MINGW_NOTICE)) fail(`cannot find ${MINGW_NOTICE}. Install mingw-w64-common.`)

@@ -31,7 +31,9 @@ function requireTools(tools) {
   const missing = tools.filter((tool) => !isOnPath(tool))
   if (missing.length === 0) return
   const packages = missing.flatMap((tool) => DEBIAN_PACKAGES[tool]).join(" ")
-  fail(`cannot find ${missing.join(", ")}. On Debian or Ubuntu for x64: apt-get install ${packages}`)
+  fail(
+    `cannot find ${missing.join(", ")}. On Debian or Ubuntu for x64: apt-get install ${packages}`,
+  )
 }
 
 if (require.main === module) console.log(Object.values(DEBIAN_PACKAGES).flat().join(" "))

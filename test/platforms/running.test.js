@@ -14,7 +14,15 @@ const { unpack } = require("./tarball.js")
 // From there the tests find the tarball's code and addons, and the checkout's dependencies.
 const root = unpack(t)
 fs.cpSync(path.join(checkout, "test"), path.join(root, "test"), { recursive: true })
-fs.symlinkSync(path.join(checkout, "node_modules"), path.join(root, "node_modules"))
+const [modules, linked] = [checkout, root].map((folder) => path.join(folder, "node_modules"))
+fs.mkdirSync(linked)
+for (const name of fs.readdirSync(modules)) {
+  const [from, to] = [modules, linked].map((folder) => path.join(folder, name))
+  // tap links to its own packages here. Wine shows a link as a folder, so they would load twice.
+  const filter = (file) => !file.endsWith("test-built/node_modules")
+  if (name === "@tapjs") fs.cpSync(from, to, { recursive: true, filter })
+  else fs.symlinkSync(from, to)
+}
 
 const QUIET_END = { status: 0, stderr: /^$/ }
 const TLS = JSON.stringify(pki.client)

@@ -7,7 +7,9 @@ import { SocketCore } from "../core/socket-core"
 import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
 import type { Pattern, Port } from "../patterns/pattern"
+import { wallTime } from "../real-time"
 import { unwatchExit, watchExit } from "./exit"
+import { watchLinger } from "./lingering"
 import { ProcessReporter } from "./reporter"
 
 const wirings = new WeakMap<object, Wiring>()
@@ -33,6 +35,7 @@ export class Wiring {
       credentials: this.credentials,
       reporter: this.reporter,
       handshakeTime,
+      wallTime,
       random: Math.random,
       openCarrier: (listener) =>
         (this.carrier = new NetworkCarrier(listener, {
@@ -56,6 +59,7 @@ export class Wiring {
 
   handleIdle(): void {
     this.core.handleIdle()
+    watchLinger(this.core)
   }
 
   handleExit(): boolean {

@@ -62,6 +62,8 @@ export interface Pattern {
   chooseRoutingId?(claimed: Buffer | undefined): Buffer
   /** Its first peer asks to join. The link may not have been added yet. */
   admit?(link: PeerLink, candidate: Candidate): Failure | undefined
+  /** In place of `admit`, for a removed link that lingers: gives up what is not for that peer. */
+  vetBacklog?(link: PeerLink, candidate: Candidate): void
   /** That peer has joined. */
   joined(link: PeerLink): void
   /** The link's inbox is not empty. */
@@ -83,6 +85,8 @@ export interface Pattern {
   unanswered?(link: PeerLink): Parts | undefined
   /** With `redeliver`: a message was taken back from the link, and waits for another. */
   recalled?(link: PeerLink, parts: Buffer[]): void
+  /** With `redeliver`: whether such a message has been overtaken, and so is to be given up. */
+  isSuperseded?(packed: Buffer): boolean
   /** A message that was queued for `from` went to `to`. */
   moved?(from: PeerLink, to: PeerLink, parts: Buffer[]): void
   /** Queues what it has held back, since the application waits for all to be acknowledged. */

@@ -1,5 +1,5 @@
 import { randomInt } from "node:crypto"
-import { contentSize, EMPTY } from "../codec/message"
+import { contentSize, EMPTY, unpackMessage } from "../codec/message"
 import type { PeerLink } from "../link/link"
 import { DealerPattern } from "./dealer"
 import { outOfTurn } from "./errors"
@@ -34,6 +34,13 @@ export class RequestPattern extends DealerPattern {
   /** No link holds the request then, so the end of this one is no reason to ask once more. */
   recalled(link: PeerLink, parts: Buffer[]): void {
     if (link === this.asked && this.isRequest(parts)) this.asked = undefined
+  }
+
+  /** With `relaxed`, the answer to a request that was given up would pass for that of a later one. */
+  isSuperseded(packed: Buffer): boolean {
+    const parts = unpackMessage(packed)
+    const isProbe = parts.length === 1
+    return !isProbe && (this.asked !== undefined || !this.isRequest(parts))
   }
 
   /** Without `redeliver` all that never left moves to one successor, and the request comes last. */
@@ -94,9 +101,14 @@ export class RequestPattern extends DealerPattern {
     return parts.length === request?.length && beginsWith(parts, request)
   }
 
+  /** Only a probe can be queued behind the request, unless others are redelivered to this link. */
+  private isUnsent({ outbox }: PeerLink): boolean {
+    return !this.request && outbox.waiting > (this.port.behaviour.probeRouter ? 1 : 0)
+  }
+
   private isAnswer(parts: Buffer[], link: PeerLink): boolean {
     const { envelope } = this
-    if (envelope === undefined || link !== this.asked) return false
+    if (envelope === undefined || link !== this.asked || this.isUnsent(link)) return false
     return parts.length > envelope.length && beginsWith(parts, envelope)
   }
 }

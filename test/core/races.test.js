@@ -82,3 +82,75 @@ t.test("a closed server does not wait for good for a client that has given it up
   )
   t.ok(push.carrier.closed)
 })
+
+t.test("what lingers after disconnect does not go to another identity there", async (t) => {
+  const stage = new Stage()
+  const bob = stage.serve("DEALER", { tls: { name: "bob" } })
+  const router = stage.open("ROUTER", { tls: { trust: "pins" }, linger: -1 })
+  router.core.connect(bob.address, undefined, Buffer.from("x"))
+  await stage.pass()
+  bob.core.close()
+  await stage.pass()
+  await router.send(["x", "for bob"])
+  router.core.disconnect(bob.address)
+  const carol = stage.open("DEALER", { tls: { name: "carol" } })
+  carol.core.bind(bob.address)
+  await stage.pass(3000)
+  t.same(await stage.readAll(carol), [])
+  const lost = router.events.find(({ type }) => type === "lost")
+  t.same(lost?.messages.map(String), ["x,for bob"])
+})
+
+t.test("a Request takes no answer from a peer that its request has yet to leave for", async (t) => {
+  const stage = new Stage()
+  const router = stage.serve("ROUTER", { receiveHighWaterMark: 1 })
+  const request = await stage.dial("REQ", router, { relaxed: true, routingId: "r" })
+  for (const text of ["fills the window", "waits"]) await request.send([text])
+  await router.send(["r", "", "too early"])
+  await stage.pass()
+  t.same(await stage.readAll(router), ["r,,fills the window", "r,,waits"])
+  await router.send(["r", "", "answer"])
+  t.same(await stage.readAll(request), ["answer"])
+})
+
+t.test(
+  "with conflate, the probe for a new peer does not push out the newest message",
+  async (t) => {
+    const stage = new Stage()
+    const first = stage.serve("ROUTER")
+    const dealer = await stage.dial("DEALER", first, {
+      conflate: true,
+      probeRouter: true,
+      routingId: "d",
+    })
+    first.core.close()
+    await stage.pass()
+    await dealer.send(["newest"])
+    const second = stage.open("ROUTER")
+    second.core.bind(first.address)
+    await stage.pass(3000)
+    t.same(await stage.readAll(second), ["d,newest"])
+  },
+)
+
+for (const [first, second] of [
+  ["old", "new"],
+  ["same", "same"],
+]) {
+  t.test(`a relaxed request "${first}" is not asked again after "${second}"`, async (t) => {
+    const stage = new Stage()
+    const [dying, living] = [stage.serve("ROUTER"), stage.serve("ROUTER")]
+    const request = await stage.dial("REQ", dying, { link, relaxed: true, routingId: "r" })
+    for (const pipe of dying.carrier.pipes) pipe.silent = true
+    await request.send([first])
+    await stage.pass()
+    request.core.connect(living.address)
+    for (const pipe of dying.carrier.pipes) pipe.cut()
+    dying.die()
+    await stage.pass(30)
+    await request.send([second])
+    await stage.pass(500)
+    t.same(await stage.readAll(living), [`r,,${second}`])
+    t.equal(request.core.stats.lost, 1)
+  })
+}

@@ -50,8 +50,16 @@ function isAwaited({ cause, sender }, socket) {
 function isRightlyDroppedBy(socket, message) {
   if (socket.type === "REQ") return !isAwaited(message, socket)
   if (socket.core.stats.drops === 0) return false
-  const isLater = (read) => read.message?.sender === message.sender && read.message.at > message.at
-  if (socket.options.conflate && socket.reads.some(isLater)) return true
+  // `conflate` keeps the last to arrive, and what is redelivered arrives after what was sent later.
+  const isLater = ({ message: other, at }) =>
+    other?.sender === message.sender &&
+    (other.at > message.at || (at > message.at && facts.redeliveries(other, at) > 0))
+  // So does the probe for an endpoint's next peer, after what has waited there.
+  const isLateProbe = ({ message: other, relation, at }) =>
+    !other && relation.remote === message.sender && relation.at > message.at && at > message.at
+  const isSuccessor = (read) =>
+    isLater(read) || (message.sender.options.probeRouter && isLateProbe(read))
+  if (socket.options.conflate && socket.reads.some(isSuccessor)) return true
   return socket.type === "REP" && facts.wireEnvelope(message).length === 0
 }
 
@@ -77,7 +85,9 @@ function isSubscribed({ socket, remote }, message) {
   const isOnly = socket.relations.filter((one) => one.remote === remote).length === 1
   if (theirs === undefined || others.length > 0 || !isOnly || theirs.until < message.at)
     return false
-  const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < message.at)
+  // A flush does not wait for a publisher that takes nothing in any more.
+  const by = Math.min(message.at, socket.stoppedAt)
+  const flush = facts.callsOf(remote, "flush").findLast((f) => !f.error && f.settledAt < by)
   const hasReadSince = (from) =>
     remote.reads.some(
       (read) =>
@@ -134,13 +144,16 @@ function* lostForCause(socket) {
     const lost = `lost ${title(message)} with ${reason.code}`
     // The `peer:gone` event follows the losses that it brings.
     const staying = steadyRelations(socket, at, at).filter(({ untilTime }) => untilTime !== time)
+    const follows = (later) => later.at > message.at && later.at < at && !later.error
+    const isReplaced = socket.type === "REQ" && socket.sent.some(follows)
+    const goesAgain = facts.redelivers(socket) && !isReplaced
     if (reason.code === "EMSGSIZE") {
       const peers = relation ? [relation] : socket.relations
       if (peers.every(({ remote }) => fits(message, remote))) yield `${lost}, though it fits`
       const couldTake = staying.some(({ remote }) => fits(message, remote))
-      if (facts.redelivers(socket) && couldTake) yield `${lost}, though another peer takes it`
+      if (goesAgain && couldTake) yield `${lost}, though another peer takes it`
     } else if (at < socket.closedAt) {
-      if (facts.redelivers(socket)) yield `${lost}, though it redelivers`
+      if (goesAgain) yield `${lost}, though it redelivers`
       if (staying.includes(relation)) {
         yield `${lost}, though its peer is there`
       }

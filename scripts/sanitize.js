@@ -14,6 +14,7 @@ const TESTED = [
   "test/credentials",
   "test/carrier",
   "test/link/memory.test.js",
+  "test/cli/revoke.test.js",
 ]
 
 /** Node was built without these, and AddressSanitizer must be loaded before all else. */

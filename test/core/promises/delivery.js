@@ -2,7 +2,7 @@
 const { ANONYMOUS } = require("../world/identities.js")
 const facts = require("./facts.js")
 
-const { broadcasts, hasDisconnected, redeliveries, redelivers, title } = facts
+const { broadcasts, hasDisconnected, redeliveries, title } = facts
 
 const sameParts = (a, b) => a.length === b.length && a.every((part, i) => part.equals(b[i]))
 const lengths = (parts) => parts.map((part) => part.length).join()
@@ -60,17 +60,6 @@ function* once(socket) {
   }
 }
 
-/** Whether it may have waited at another endpoint, which refused its sender or was dropped. */
-function mayHaveLeftEndpoint({ sender, at: sentAt }, reader, readAt) {
-  const isRefusal = (target) => (error) => error.address === target.listens && error.at < readAt
-  return sender.connects.some(
-    ({ target, until }) =>
-      target !== reader.place &&
-      until > sentAt &&
-      (until < readAt || sender.failures.some(isRefusal(target))),
-  )
-}
-
 function* inOrder(socket) {
   const latest = new Map()
   for (const { message, at, relation } of socket.reads) {
@@ -81,13 +70,7 @@ function* inOrder(socket) {
       latest.set(sender, { message, relation })
       continue
     }
-    // What is delivered again comes after what was sent later.
-    // So does what one peer refused, and what waited at the endpoint of a peer that was gone.
-    const mayHaveMoved = ({ remote, until }) =>
-      !facts.fits(message, remote) || (until < at && sender.place.targets.includes(remote.place))
-    if (redeliveries(message, at) > 0) continue
-    if (redelivers(sender) && sender.relations.some(mayHaveMoved)) continue
-    if (redelivers(sender) && mayHaveLeftEndpoint(message, socket, at)) continue
+    if (facts.mayComeLate(message, socket, at)) continue
     // An endpoint that was dropped and is connected again has two queues, as in ZeroMQ.
     if (hasDisconnected(sender, socket, before.message.settledAt)) continue
     yield `read ${title(message)} after ${title(before.message)}`

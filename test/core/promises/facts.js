@@ -78,6 +78,26 @@ function redeliveries({ sender, at }, by) {
   return relationsDuring(sender, at, by).filter(ended).length
 }
 
+/**
+ * Whether `redeliver` may have brought it to `reader` after what was sent later: from a peer that
+ * ended or found it too large, or from an endpoint that was dead, refused its sender or was dropped.
+ */
+function mayComeLate(message, reader, readAt) {
+  const { sender } = message
+  if (!redelivers(sender)) return false
+  const mayHaveHadIt = ({ remote, until }) =>
+    !fits(message, remote) || (until < readAt && sender.place.targets.includes(remote.place))
+  const hasRefused = ({ listens }) =>
+    sender.failures.some(({ address, at }) => address === listens && at < readAt)
+  const wasLeft = ({ target, until }) =>
+    target !== reader.place && until > message.at && (until < readAt || hasRefused(target))
+  return (
+    redeliveries(message, readAt) > 0 ||
+    sender.relations.some(mayHaveHadIt) ||
+    sender.connects.some(wasLeft)
+  )
+}
+
 /** The request that a Request socket had out at that record. */
 const requestAt = (socket, at) =>
   socket.sent.findLast((one) => one.settledAt < at && isAccepted(one))
@@ -94,6 +114,7 @@ module.exports = {
   isGivenUp,
   matches,
   mayBeFull,
+  mayComeLate,
   publishes,
   redeliveries,
   redelivers,

@@ -53,7 +53,7 @@ function isRightlyDroppedBy(socket, message) {
   // `conflate` keeps the last to arrive, and what is redelivered arrives after what was sent later.
   const isLater = ({ message: other, at }) =>
     other?.sender === message.sender &&
-    (other.at > message.at || (at > message.at && facts.redeliveries(other, at) > 0))
+    (other.at > message.at || (at > message.at && facts.mayComeLate(other, socket, at)))
   // So does the probe for an endpoint's next peer, after what has waited there.
   const isLateProbe = ({ message: other, relation, at }) =>
     !other && relation.remote === message.sender && relation.at > message.at && at > message.at

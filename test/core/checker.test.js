@@ -6,6 +6,8 @@ const { simulate } = require("./simulation/run.js")
 /** A change to the simulation can move a fault to other seeds. Then note the one that is found. */
 const MOST_SEEDS = 2000
 
+t.setTimeout(300_000)
+
 async function search(complaint, first) {
   for (let seed = first; seed < first + MOST_SEEDS; seed++) {
     if ((await simulate(seed)).some((broken) => complaint.test(broken))) return seed

@@ -43,7 +43,7 @@ t.test("a long message is cut off when its right is withdrawn", async (t) => {
   t.has(publisher.core.stats, { denied: 1, resumes: 1, lost: 0 })
 })
 
-t.test("a peer that is shut out and let in again in time loses nothing", async (t) => {
+t.test("a peer that is shut out and let in before it is back loses nothing", async (t) => {
   const stage = new Stage()
   const publisher = stage.serve("PUB", { tls: { policy: "free" } })
   const carol = await stage.dial("SUB", publisher, { tls: { name: "carol" } })
@@ -51,8 +51,7 @@ t.test("a peer that is shut out and let in again in time loses nothing", async (
   await stage.pass()
   await publisher.setTls({ policy: "few" })
   await publisher.send(["waits"])
-  await stage.pass(1000)
-  t.same(await stage.readAll(carol), [])
+  t.equal(publisher.core.stats.sessions, 0)
   await publisher.setTls({ policy: "free" })
   await stage.pass(3000)
   t.same(await stage.readAll(carol), ["waits"])

@@ -1,6 +1,6 @@
 // No message passes against the rules in force, and what they stop is told.
 const { title } = require("./facts.js")
-const { allows, grantsDuring, subjectOf } = require("./rights.js")
+const { allows, grantsDuring } = require("./rights.js")
 
 function* admittedByRule(socket) {
   for (const relation of socket.relations) {
@@ -12,9 +12,10 @@ function* admittedByRule(socket) {
 }
 
 function* sentByRight(socket) {
-  for (const { message, relation, at } of socket.reads) {
+  for (const { message, envelope, relation, at } of socket.reads) {
     if (message === undefined) continue
-    const subject = subjectOf(message, socket)
+    // As it was read: a Router's may be the random id of a request.
+    const subject = envelope[0]?.toString("latin1") ?? title(message)
     if (grantsDuring(relation, message.at, at).some((one) => allows(one, "send", subject))) continue
     yield `read ${title(message)}, which its peer had no right to send`
   }

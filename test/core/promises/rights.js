@@ -45,4 +45,4 @@ const isWithheld = (relation, message) =>
     (g) => !allows(g, "subscribe", title(message)),
   ) || isStopped(relation.socket, relation.remote, "subscribe", title(message), message.at)
 
-module.exports = { allows, grantsDuring, grantsIn, isDeniedBy, isWithheld, subjectOf }
+module.exports = { allows, grantsDuring, grantsIn, isDeniedBy, isWithheld }

@@ -54,6 +54,8 @@ export class SocketCore implements Host {
   readonly pattern: Pattern
   readonly sends: SendCalls
   readonly receives: ReceiveCalls
+  /** Each is called while unread messages can still be taken. None may close a socket. */
+  readonly beforeClose = new Set<() => void>()
 
   private state: "open" | "draining" | "closed" | "finished" = "open"
   private readonly dispatcher = new Dispatcher(this)
@@ -367,6 +369,7 @@ export class SocketCore implements Host {
 
   private stopReading(): void {
     if (this.closed) return
+    for (const step of this.beforeClose) step()
     for (const link of this.links) {
       link.stopReading()
       this.linkDue(link)

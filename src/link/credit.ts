@@ -34,6 +34,11 @@ export class CreditGiven {
     return 2 * Math.abs(this.messageLimit(received) - this.messages) >= messageWindow
   }
 
+  /** Whether the application has read anything that the last credit does not tell of. */
+  isOwed(): boolean {
+    return this.closing === undefined && this.byteLimit() > Math.max(0, this.bytes)
+  }
+
   give(received: number): Credit {
     if (this.closing !== undefined) {
       this.closing = "told"

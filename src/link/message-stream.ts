@@ -32,6 +32,8 @@ export abstract class MessageStream {
   received = 0
   /** The peer has said that it takes no more messages. It may still send some. */
   peerIsClosing = false
+  /** How often credit rose while messages waited for it. A small rise may let none of them start. */
+  creditRises = 0
 
   private framed?: FramedSession
   private screen?: (parts: Buffer[]) => boolean
@@ -43,6 +45,8 @@ export abstract class MessageStream {
   private receiving = true
   private ackDue = false
   private pingDue = false
+  /** The answer to a ping has all the credit that we owe, so a peer can ask whether we read. */
+  private pinged = false
   private given: CreditGiven
   private creditBytes = 0
   private creditMessages = 0
@@ -84,11 +88,13 @@ export abstract class MessageStream {
     if (typeof item === "number") {
       this.outbox.acknowledge(item)
     } else if (item.type === "credit") {
+      const rose = this.creditBytes > 0 && item.bytes > this.creditBytes
+      if (rose && !this.outbox.isWithin(this.creditBytes, Infinity)) this.creditRises++
       this.peerIsClosing ||= item.closing === true
       this.creditBytes = this.peerIsClosing ? 0 : item.bytes
       this.creditMessages = item.messages ?? Infinity
     } else if (item.type === "ping") {
-      this.ackDue = true
+      this.ackDue = this.pinged = true
     } else if (item.type === "denied") {
       this.denials ??= new DenialTotals()
       for (const denial of this.denials.hear(item)) this.handleDenial(denial)
@@ -178,7 +184,7 @@ export abstract class MessageStream {
     this.given = new CreditGiven(this.settings, this.inbox)
     if (!this.receiving) this.given.close()
     this.creditBytes = this.creditMessages = 0
-    this.ackDue = this.pingDue = false
+    this.ackDue = this.pingDue = this.pinged = false
     this.denials?.handleNewSession()
     return this.outbox.rewind()
   }
@@ -209,12 +215,12 @@ export abstract class MessageStream {
     const denied = this.denials?.tell()
     if (denied) joined.write(denied, 0, denied.length)
     if (this.ackDue) joined.length = packAckInto(this.tell(), joined.buffer, joined.length)
-    if (this.given.isDue(this.received)) {
+    if (this.given.isDue(this.received) || (this.pinged && this.given.isOwed())) {
       const credit = packControl(this.given.give(this.received))
       joined.write(credit, 0, credit.length)
     }
     if (this.pingDue) joined.write(PING, 0, PING.length)
-    this.ackDue = this.pingDue = false
+    this.ackDue = this.pingDue = this.pinged = false
   }
 
   private sendFrame(framed: FramedSession): void {

@@ -46,6 +46,7 @@ export type PeerLink = Readonly<
     | "outbox"
     | "inbox"
     | "hasSpareCredit"
+    | "creditRises"
     | "isBetweenMessages"
     | "accepts"
     | "refusalOf"

@@ -15,8 +15,8 @@ import { wiringOf } from "./wiring"
 export type AnySocket = Socket | zmq.Socket
 type Duplex = AnySocket & Partial<zmq.Readable & zmq.Writable>
 
-/** Conditions of one message, which must not stop the others. */
-const PER_MESSAGE = new Set(["EMSGSIZE", "EHOSTUNREACH", "EAGAIN"])
+/** Why a socket may refuse one message, which must not stop the others. */
+const REFUSALS = new Set(["EMSGSIZE", "EHOSTUNREACH"])
 const LONGEST_RETRY = 16
 
 export function coreOf(socket: AnySocket): SocketCore | undefined {
@@ -34,8 +34,10 @@ export class Forwarder {
   /** draining: it passes on only what `from` has acknowledged. A stock socket acknowledges nothing. */
   private state: "running" | "draining" | "ended" = "running"
   private inHand?: Buffer[]
-  private receiving = false
+  /** How many messages `target` had accepted when it was offered the one in hand. */
+  private sentBefore = Infinity
   private readonly source?: SocketCore
+  private readonly target?: SocketCore
   private readonly endsTls: boolean
 
   /** `gate` gives a promise while the proxy is paused. */
@@ -45,7 +47,8 @@ export class Forwarder {
     private readonly gate: () => Promise<void> | undefined,
   ) {
     this.source = coreOf(from)
-    this.endsTls = this.source !== undefined && coreOf(to) === undefined
+    this.target = coreOf(to)
+    this.endsTls = this.source !== undefined && this.target === undefined
   }
 
   /** Only a socket that can receive, or send, has the timeout. */
@@ -55,33 +58,27 @@ export class Forwarder {
 
   /** Whether it holds nothing, and `from` nothing that it has acknowledged. */
   get isDrained(): boolean {
-    const { source } = this
-    // The socket has let go of the message, and `run` is about to get it.
-    const underWay = this.receiving && source?.receives.waiting === false
-    return !this.inHand && !underWay && !(source && this.from.readable)
+    return !this.inHand && !(this.source && this.from.readable)
   }
 
   /** Resolves when it has drained, or a socket was closed. */
   async run(): Promise<void> {
-    const { from, to } = this
+    const { from, to, source } = this
     const overIpc = this.endsTls && to.lastEndpoint?.startsWith("ipc://") === true
     from.receiveTimeout = to.sendTimeout = -1
     while (this.state === "running" || (this.state === "draining" && !this.isDrained)) {
       try {
-        this.receiving = true
-        this.inHand = await from.receive?.()
-        this.receiving = false
+        if (source) await source.receives.receive(this.hold)
+        else this.hold(await from.receive?.())
         const paused = this.gate()
         if (paused) await paused
         if (this.inHand) await this.pass(this.inHand)
         if (overIpc || (this.endsTls && this.state !== "running")) this.handedOverAt = clock.now()
       } catch (error) {
-        this.receiving = false
         if (from.closed || to.closed) return
-        if (!isCodedError(error) || !PER_MESSAGE.has(error.code)) throw error
-        if (error.code === "EMSGSIZE") {
-          process.emitWarning(`a Proxy dropped a message: ${error.message}`, { code: error.code })
-        }
+        if (!isCodedError(error)) throw error
+        if (REFUSALS.has(error.code)) this.reportRefusal(error)
+        else if (error.code !== "EAGAIN") throw error
       }
       this.inHand = undefined
       this.passed++
@@ -94,25 +91,50 @@ export class Forwarder {
 
   /** Reports all that it has not passed on as lost. */
   end(reason: CodedError): void {
-    const { source } = this
+    const { source, target } = this
+    if (this.state === "ended") return
     this.state = "ended"
-    let left = this.inHand ? [this.inHand] : []
+    // A send may resolve some time after its socket has taken the message, and answers for it.
+    const isSent = target && target.counts.messagesSent > this.sentBefore && !target.sends.waiting
+    let left = this.inHand && !isSent ? [this.inHand] : []
+    this.inHand = undefined
     while (source && !source.closed && source.pattern.readable())
       left.push(source.pattern.receive())
     // Subscriptions end with the proxy in any case.
     if (source?.pattern instanceof PublisherPattern) left = left.filter((m) => !readSubscription(m))
     if (left.length === 0) return
-    const reporting = source ?? coreOf(this.to)
+    const reporting = source ?? target
     if (reporting) reporting.reportLost(left, reason)
     else emitWarning({ code: reason.code, message: describeLoss(left.length, reason) })
+  }
+
+  /** Our sockets call it as they let go of a message, so that `end` can never miss one. */
+  private readonly hold = (parts?: Buffer[]): void => {
+    this.inHand = parts
+    this.sentBefore = Infinity
+  }
+
+  private reportRefusal(reason: CodedError): void {
+    if (!this.inHand) return
+    const socket = [this.to, this.from].find((side) => side instanceof Socket)
+    if (socket) {
+      const { core, reporter } = wiringOf(socket)
+      core.counts.lost++
+      if (reporter.emit({ type: "lost", address: "", messages: [this.inHand], reason })) return
+    }
+    // Answers to peers that have left are too common for a warning.
+    if (reason.code !== "EMSGSIZE") return
+    process.emitWarning(`a Proxy dropped a message: ${reason.message}`, { code: reason.code })
   }
 
   /** A send to a full peer fails at once with `noDrop` or `mandatory`, and nothing signals room. */
   private async pass(parts: Buffer[]): Promise<void> {
     for (let delay = 1; this.state !== "ended"; delay = Math.min(delay * 2, LONGEST_RETRY)) {
       try {
+        this.sentBefore = this.target?.counts.messagesSent ?? Infinity
         return await this.to.send?.(parts)
       } catch (error) {
+        this.sentBefore = Infinity
         if (!isCodedError(error) || error.code !== "EAGAIN") throw error
       }
       await new Promise<void>((resolve) => after(delay, resolve, true))

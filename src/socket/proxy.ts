@@ -3,16 +3,26 @@
 import * as zmq from "zeromq"
 import { clock } from "../carrier/clock"
 import type { Cancel } from "../core/environment"
+import type { SocketCore } from "../core/socket-core"
+import { soon } from "../core/timing"
 import { codedError, errnoError } from "../errors"
 import { isClosed } from "../patterns/errors"
-import { after } from "../real-time"
+import { after, nextTurn } from "../real-time"
 import { tooManyArguments } from "./arguments"
+import { atExit } from "./exit"
 import { type AnySocket, coreOf, Forwarder } from "./forwarder"
 import { Socket } from "./socket"
+import { wiringOf } from "./wiring"
 
 /** How long a proxy that was told to stop waits for any progress, and how often it looks, in ms. */
 const PATIENCE = 2000
 const LOOK_INTERVAL = 10
+/** How often it then asks the peers that hold it up whether they have read anything. */
+const ASK_INTERVAL = 250
+/** How often a proxy checks whether a stock socket was closed. */
+const CHECK_INTERVAL = 100
+
+const SOCKET_CLOSED = "one of its sockets was closed"
 
 /**
  * Passes messages both ways between two sockets. Either may be a socket of the `zeromq` package, so
@@ -27,9 +37,9 @@ const LOOK_INTERVAL = 10
 export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
   readonly #frontEnd: F
   readonly #backEnd: B
-  #state: "idle" | "running" | "draining" = "idle"
+  #state: "idle" | "running" | "stopping" = "idle"
   #forwarders: Forwarder[] = []
-  #outcome?: { resolve(): void; reject(error: unknown): void }
+  #run?: { resolve(): void; reject(error: unknown): void; unwatch: Cancel }
   #cancelLook?: Cancel
   #paused?: { promise: Promise<void>; resume(): void }
 
@@ -65,58 +75,95 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
       .filter(([from, to]) => Forwarder.connects(from, to))
       .map(([from, to]) => new Forwarder(from, to, () => this.#paused?.promise))
     return new Promise((resolve, reject) => {
-      this.#outcome = { resolve, reject }
+      this.#run = { resolve, reject, unwatch: this.#watchForEnd() }
       if (this.#forwarders.length === 0) this.#end("it has nothing to pass on")
       for (const forwarder of this.#forwarders) {
         forwarder.run().then(
-          () => (front.closed || back.closed) && this.#end("one of its sockets was closed"),
+          () => (front.closed || back.closed) && this.#end(SOCKET_CLOSED),
           (error: unknown) => this.#end("it failed", error),
         )
       }
     })
   }
 
+  /** Has no effect on a proxy that is stopping. */
   pause(): void {
-    this.#checkRunning()
-    if (this.#paused) return
+    this.#checkStarted()
+    if (this.#paused || this.#state !== "running") return
     let resume!: () => void
     const promise = new Promise<void>((resolve) => (resume = resolve))
     this.#paused = { promise, resume }
   }
 
   resume(): void {
-    this.#checkRunning()
+    this.#checkStarted()
     this.#release()
   }
 
   /** Takes in nothing more, passes on what it has acknowledged, and then closes both sockets. */
   terminate(): void {
-    this.#checkRunning()
-    this.#state = "draining"
+    this.#checkStarted()
+    if (this.#state !== "running") return
+    this.#state = "stopping"
     this.#release()
-    const cores = [this.#frontEnd, this.#backEnd].flatMap((socket) => coreOf(socket) ?? [])
+    const cores = this.#ownSockets.map((socket) => wiringOf(socket).core)
     for (const part of [...cores, ...this.#forwarders]) part.drain()
 
     let last = { progress: "", at: 0 }
+    let askedAt = clock.now()
     const look = (): void => {
       const now = clock.now()
       const backlogs = cores.map((core) => core.backlog)
       const drained = this.#forwarders.every(
         ({ isDrained, handedOverAt }) => isDrained && now - handedOverAt >= PATIENCE,
       )
-      const progress = [...backlogs, ...this.#forwarders.map(({ passed }) => passed)].join()
+      const passed = this.#forwarders.map((forwarder) => forwarder.passed)
+      const progress = [...backlogs, ...passed, ...cores.map(creditRisesOf)].join()
       if (progress !== last.progress) last = { progress, at: now }
       if ((drained && !backlogs.some(Boolean)) || now - last.at >= PATIENCE) {
-        this.#end(`the other side took nothing for ${PATIENCE} ms`)
-      } else {
-        this.#cancelLook = after(LOOK_INTERVAL, look, true)
+        return this.#end(`the other side took nothing for ${PATIENCE} ms`)
       }
+      this.#cancelLook = after(LOOK_INTERVAL, look, true)
+      if (now - askedAt < ASK_INTERVAL) return
+      askedAt = now
+      cores.forEach(askForCredit)
     }
     look()
   }
 
-  #checkRunning(): void {
-    if (this.#state !== "running") throw isClosed()
+  get #ownSockets(): Socket[] {
+    const sides: AnySocket[] = [this.#frontEnd, this.#backEnd]
+    return sides.filter((socket) => socket instanceof Socket)
+  }
+
+  /** A forwarder hears of a close only from the socket that it waits for, and never of an exit. */
+  #watchForEnd(): Cancel {
+    const wirings = this.#ownSockets.map(wiringOf)
+    const handleClose = (): void => {
+      this.#giveUp(SOCKET_CLOSED)
+      soon(() => this.#end(SOCKET_CLOSED))
+    }
+    for (const { core } of wirings) core.beforeClose.add(handleClose)
+    const cancelExit = atExit(() => {
+      for (const { reporter } of wirings) reporter.handleExit()
+      this.#giveUp("the process exited")
+    })
+    // A stock socket tells of its close only through `events`, which belong to the application.
+    let cancelCheck: Cancel | undefined
+    const check = (): void => {
+      if (this.#frontEnd.closed || this.#backEnd.closed) this.#end(SOCKET_CLOSED)
+      else cancelCheck = after(CHECK_INTERVAL, check, true)
+    }
+    if (wirings.length < 2) check()
+    return () => {
+      for (const { core } of wirings) core.beforeClose.delete(handleClose)
+      cancelExit()
+      cancelCheck?.()
+    }
+  }
+
+  #checkStarted(): void {
+    if (this.#state === "idle") throw isClosed()
   }
 
   #release(): void {
@@ -124,19 +171,41 @@ export class Proxy<F extends AnySocket = Socket, B extends AnySocket = Socket> {
     this.#paused = undefined
   }
 
-  /** `why` is told with the messages that are left, if any are. */
-  #end(why: string, error?: unknown): void {
-    if (this.#state === "idle") return
-    this.#state = "idle"
+  /** Passes on nothing more. `why` is told with the messages that are left, if any are. */
+  #giveUp(why: string): void {
+    this.#state = "stopping"
     this.#cancelLook?.()
     const reason = codedError("ERR_ZMTLS_CLOSED", `a Proxy ended before passing them on: ${why}`)
     for (const forwarder of this.#forwarders) forwarder.end(reason)
+  }
+
+  #end(why: string, error?: unknown): void {
+    const run = this.#run
+    if (run === undefined) return
+    this.#run = undefined
+    run.unwatch()
+    this.#giveUp(why)
     this.#release()
     this.#frontEnd.close()
     this.#backEnd.close()
-    if (error === undefined) this.#outcome?.resolve()
-    else this.#outcome?.reject(error)
+    // As in zeromq, it takes calls until `run` has settled, which is never in the same turn.
+    nextTurn(() => {
+      this.#state = "idle"
+      if (error === undefined) run.resolve()
+      else run.reject(error)
+    })
   }
+}
+
+/** Unasked, a reader gives credit in steps so large that a slow one seems to have stopped. */
+function askForCredit({ links }: SocketCore): void {
+  for (const link of links) if (link.outbox.waiting > 0) link.ping()
+}
+
+function creditRisesOf({ links }: SocketCore): number {
+  let sum = 0
+  for (const link of links) sum += link.creditRises
+  return sum
 }
 
 function isSocket(value: unknown): value is AnySocket {

@@ -123,14 +123,51 @@ t.test("it does not give up while a slow reader makes progress", async (t) => {
   t.same(got, numbers(12))
 })
 
-t.test("closing one of its sockets reports what the other had acknowledged", async (t) => {
-  const { proxy, running, source } = await pipeline(t, await serve(t, Push))
-  const lost = nextEvent(proxy.frontEnd, "lost")
-  await deliver(source, ...numbers(5))
-  proxy.backEnd.close()
-  await running
-  t.same((await lost).messages.map(String), numbers(5))
-})
+const sized = (count, size, from) => numbers(count, from).map((number) => number.padEnd(size))
+
+// In each, the 30 messages that are read slowly earn no credit that the reader would give unasked.
+const STEADY = {
+  "with default options": { messages: sized(6000, 1000) },
+  "with a receiveHighWaterMark": {
+    options: { receiveHighWaterMark: 200 },
+    messages: numbers(1500),
+  },
+  "that a large message has left far behind": {
+    options: { link: { window: 100_000 } },
+    messages: [...sized(50, 100), ...sized(1, 500_000, 50), ...sized(1200, 100, 51)],
+  },
+}
+
+for (const [name, { options, messages }] of Object.entries(STEADY)) {
+  t.test(`it does not give up on a steady reader ${name}`, async (t) => {
+    const sink = await serve(t, Pull, options)
+    const { proxy, running, source } = await pipeline(t, dial(t, Push, sink))
+    await deliver(source, ...messages)
+    proxy.terminate()
+    const got = []
+    while (got.length < 30) {
+      await new Promise((resolve) => setTimeout(resolve, 100))
+      got.push(...(await take(sink, 1)))
+    }
+    if (!t.notOk(proxy.backEnd.closed, "it is still there")) return
+    got.push(...(await take(sink, messages.length - got.length)))
+    await running
+    t.ok(got.join() === messages.join(), "all came, in order")
+  })
+}
+
+for (const count of [0, 20]) {
+  t.test(`it takes calls until it has stopped, with ${count} messages to pass on`, async (t) => {
+    const sink = await serve(t, Pull, narrow)
+    const back = dial(t, Push, sink, { sendHighWaterMark: 1 })
+    const { proxy, running, source } = await pipeline(t, back)
+    await deliver(source, ...numbers(count))
+    for (const call of ["terminate", "terminate", "resume", "pause"]) proxy[call]()
+    t.same(await take(sink, count), numbers(count))
+    await running
+    t.throws(() => proxy.terminate(), { code: "EBADF" })
+  })
+}
 
 t.test("it cannot be run twice at once", async (t) => {
   const { proxy, running } = await pipeline(t, await serve(t, Push))

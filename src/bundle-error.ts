@@ -3,8 +3,9 @@
 
 export function bundleError(): Error {
   const message =
-    "zeromq-tls was taken into a bundle, where it cannot find its addon: mark zeromq-tls and " +
-    "zeromq as external (esbuild: --external:zeromq-tls --external:zeromq; webpack: externals), " +
+    "zeromq-tls was taken into a bundle, where it cannot find its addon and its other files: mark " +
+    "zeromq-tls and zeromq as external, with their subpaths (esbuild: --external:zeromq-tls " +
+    '--external:zeromq; webpack: externalsType: "commonjs", externals: /^zeromq(-tls)?($|\\/)/), ' +
     "and install them beside the bundle"
   return Object.assign(new Error(message), { code: "ERR_ZMTLS_ADDON_MISSING" })
 }

@@ -11,7 +11,8 @@ if ("createCertificate" in zeromq) {
     'zeromq-tls needs the real zeromq, but its own import of "zeromq" leads to zeromq-tls: an ' +
       "override or alias has replaced that one too. In package.json, write " +
       '"overrides": { "zeromq": { ".": TARBALL, "zeromq": "6.8.0" } }, where TARBALL is the ' +
-      "source of zeromq-tls, then delete node_modules and package-lock.json and install again. " +
+      "source of zeromq-tls. If package.json also lists zeromq as a dependency, make that TARBALL " +
+      "too. Then delete node_modules and package-lock.json and install again. " +
       "If zeromq-tls is also installed under its own name, drop the override and run " +
       "`node --import zeromq-tls/register`",
   )

@@ -1,6 +1,8 @@
 // `zeromq-tls/register`: from here on, zeromq is ours in this thread and in all that it starts. It
 // loads no sockets itself, so a process that never asks for zeromq pays little.
 
+import { bundleError } from "../bundle-error"
+import { isBundled } from "../bundled"
 import { handDown } from "./inheritance"
 import { hookLoaders } from "./loaders"
 import { refuseLoaded } from "./redirect"
@@ -9,6 +11,8 @@ import { refuseLoaded } from "./redirect"
 const REGISTERED = Symbol.for("zeromq-tls.registered")
 
 if (!(REGISTERED in process)) {
+  // The hooks and the children are given our files by their paths.
+  if (isBundled) throw bundleError()
   refuseLoaded(Object.keys(require.cache))
   hookLoaders()
   handDown()

@@ -7,6 +7,7 @@ import { join } from "node:path"
 import { promisify } from "node:util"
 import workerThreads, { type WorkerOptions } from "node:worker_threads"
 import { isCodedError } from "../errors"
+import { coverCommand } from "./commands"
 
 type Environment = NodeJS.ProcessEnv
 type Launcher = ((...args: unknown[]) => unknown) & { [promisify.custom]?: Launcher }
@@ -23,7 +24,7 @@ const LAUNCHERS = ["exec", "execFile", "execFileSync", "execSync", "fork", "spaw
 
 function withOurOption(options: unknown): string {
   const text = typeof options === "string" ? options : ""
-  return `${NODE_OPTION} ${text.replace(NODE_OPTION, "").replace(BY_NAME, "").trim()}`.trim()
+  return `${NODE_OPTION} ${text.replaceAll(NODE_OPTION, "").replace(BY_NAME, "").trim()}`.trim()
 }
 
 /** `fork` passes these on, perhaps to a folder where our name cannot be resolved. */
@@ -64,11 +65,24 @@ function withCoveredEnv<T>(options: T): T {
   return { ...options, env: covered(options.env as Environment) }
 }
 
-function wrapLauncher(launch: Launcher): Launcher {
+/** Leaves a call alone that is not well formed, for Node to refuse in its own words. */
+function withCoveredCommand(name: string, args: unknown[]): unknown[] {
+  const [command, second, ...rest] = args
+  const words: unknown[] = Array.isArray(second) ? second : []
+  if (name === "fork" || typeof command !== "string") return args
+  const options = args.filter((one) => one !== words).find(isObject)
+  const shell = options?.shell || name === "exec" || name === "execSync"
+  const given = [command, ...words.map(String)]
+  const covered = coverCommand(given, shell, NODE_OPTION)
+  if (covered.every((word, i) => word === given[i])) return args
+  return [covered[0], words === second ? covered.slice(1) : second, ...rest]
+}
+
+function wrapLauncher(name: string, launch: Launcher): Launcher {
   const wrap = (original: Launcher): Launcher =>
     function (this: unknown, ...args) {
       coverOwnEnvironment()
-      return original.apply(this, args.map(withCoveredEnv))
+      return original.apply(this, withCoveredCommand(name, args).map(withCoveredEnv))
     }
   const wrapped = Object.defineProperty(wrap(launch), "name", { value: launch.name })
   const promised = launch[promisify.custom]
@@ -108,7 +122,7 @@ export function handDown(): void {
   coverOwnEnvironment()
   pinExecArgv()
   for (const name of LAUNCHERS) {
-    Reflect.set(childProcess, name, wrapLauncher(Reflect.get(childProcess, name) as Launcher))
+    Reflect.set(childProcess, name, wrapLauncher(name, Reflect.get(childProcess, name) as Launcher))
   }
   workerThreads.Worker = new Proxy(workerThreads.Worker, {
     construct: (Worker, [file, options = {}]: [unknown, WorkerOptions?], subclass) =>

@@ -1,6 +1,6 @@
 // Puts `redirect` in the way of `require` and `import`, by the best means that this Node has.
 
-import Module from "node:module"
+import Module, { createRequire } from "node:module"
 import { isAbsolute, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { isMainThread, parentPort } from "node:worker_threads"
@@ -21,6 +21,17 @@ interface Loaders {
 
 const loaders = Module as unknown as Loaders
 
+/**
+ * The imports of an ES module that is loaded by `require` pass no hook of `module.register`. Node
+ * reserves an entry of the cache for the file that it found, asks for that file in nobody's name,
+ * and then reads the entry, whatever the answer was.
+ */
+function fillReserved(found: string, ours: string): void {
+  const load = createRequire(__filename)
+  const reserved = load.cache[found]
+  if (reserved) reserved.exports = load(ours) as unknown
+}
+
 function hookRequire(): void {
   const original = loaders._resolveFilename
   loaders._resolveFilename = function (specifier, from, ...rest) {
@@ -33,7 +44,9 @@ function hookRequire(): void {
       if (ours === undefined) throw error
       return ours
     }
-    return redirect({ specifier, parent, found: isAbsolute(found) ? found : undefined }) ?? found
+    const ours = redirect({ specifier, parent, found: isAbsolute(found) ? found : undefined })
+    if (ours !== undefined && !from) fillReserved(found, ours)
+    return ours ?? found
   }
 }
 

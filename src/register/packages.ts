@@ -10,6 +10,7 @@ export interface Package {
   readonly root: string
   readonly name: string
   readonly version?: unknown
+  readonly gypfile?: unknown
   readonly bin?: Ranges
   readonly dependencies?: Ranges
   readonly optionalDependencies?: Ranges

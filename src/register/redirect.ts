@@ -16,12 +16,25 @@ export interface ModuleRequest {
 const VERSION_6 = join(__dirname, "../index.js")
 const V5_COMPAT = join(__dirname, "../v5/index.js")
 const VERSION_5 = join(__dirname, "../v5/package.js")
+const REAL = join(__dirname, "real.js")
+
+/** A property of `process` for as long as real.ts takes to load zeromq. */
+export const LOADING_REAL = Symbol.for("zeromq-tls.loading-real")
 
 /** These hold only data and constants. */
 const WITHOUT_SOCKETS = /\.json$|^lib\/compat\/|^lib\/errors\.js$/
 
 const pathIn = ({ root }: Package, file: string): string =>
   relative(root, file).replaceAll(sep, "/")
+
+const SCRIPT = /^scripts?\//
+
+/** The roots of the copies whose install script is at work. It loads the addon to try it. */
+const installing = new Set<string>()
+
+/** As against a project that happens to be called zeromq. */
+const isBinding = (copy: Package): boolean =>
+  copy.gypfile === true || copy.root.split(sep).includes("node_modules")
 
 /** Any copy of it. A project may share its name, but hardly its command too. */
 const isThisLibrary = (one: Package | undefined): one is Package =>
@@ -37,17 +50,15 @@ function notCovered(what: string, parent: string | undefined): Error {
 }
 
 /** Whether this is zeromq at work on itself, as against someone who reaches into it. */
-function isInternal(
-  copy: Package,
-  path: string,
-  user: Package | undefined,
-  isMain: boolean,
-): boolean {
-  // Its install script may be run, and so may a project that happens to be called zeromq.
-  if (isMain) return /^scripts?\//.test(path) || !copy.root.split(sep).includes("node_modules")
-  if (user?.root === copy.root) return true
+function isInternal(copy: Package, path: string, parent: string | undefined): boolean {
+  if (parent === undefined) return SCRIPT.test(path) || !isBinding(copy)
+  const user = packageOf(parent)
+  const isOwn = user?.root === copy.root
+  if (isOwn && SCRIPT.test(pathIn(copy, parent))) installing.add(copy.root)
+  // At any other time, a loader that asks no hook is running zeromq's files for someone else.
+  if (isBinding(copy) && !(LOADING_REAL in process) && !installing.has(copy.root)) return false
   // It has one of its dependencies load the addon.
-  return path.endsWith(".node") && user !== undefined && user.name in (copy.dependencies ?? {})
+  return isOwn || (path.endsWith(".node") && !!user && user.name in (copy.dependencies ?? {}))
 }
 
 /** The file of ours that takes the place of the one asked for, if any does. */
@@ -57,7 +68,9 @@ export function redirect({ specifier, parent, found }: ModuleRequest): string | 
   if (!byName && owner?.name !== "zeromq") return undefined
 
   const user = packageOf(parent)
-  if (parent && isThisLibrary(user) && pathIn(user, parent).startsWith("dist/")) return undefined
+  if (parent && isThisLibrary(user) && pathIn(user, parent).startsWith("dist/")) {
+    return specifier === "zeromq" && owner?.name === "zeromq" && parent !== REAL ? REAL : undefined
+  }
 
   const major = owner?.name === "zeromq" ? parseInt(String(owner.version)) : undefined
   if (major !== undefined && major > 6) throw notCovered(`version ${major} of zeromq`, parent)
@@ -75,22 +88,25 @@ export function redirect({ specifier, parent, found }: ModuleRequest): string | 
 
   const path = pathIn(owner, found)
   if (WITHOUT_SOCKETS.test(path)) return undefined
-  if (!byName && isInternal(owner, path, user, parent === undefined)) return undefined
+  if (!byName && isInternal(owner, path, parent)) return undefined
   if (path === "lib/index.js" || path === "index.js") return main
   if (path === "v5-compat.js" || path === "lib/compat.js") return V5_COMPAT
   throw notCovered(`zeromq/${path}`, parent)
 }
 
+export function holdsSockets(file: string): boolean {
+  const copy = packageOf(file)
+  return copy?.name === "zeromq" && isBinding(copy) && !WITHOUT_SOCKETS.test(pathIn(copy, file))
+}
+
 /** Throws if any of these files is zeromq's, since there is no telling who holds its sockets. */
 export function refuseLoaded(files: string[]): void {
-  for (const file of files) {
-    const copy = packageOf(file)
-    if (copy?.name !== "zeromq" || WITHOUT_SOCKETS.test(pathIn(copy, file))) continue
-    throw codedError(
-      "ERR_ZMTLS_LOADED_FIRST",
-      `the zeromq in ${copy.root} was loaded before zeromq-tls/register, so its sockets would stay ` +
-        "in plaintext. Put `--require zeromq-tls/register` first among node's options, ahead of " +
-        "anything that loads zeromq or zeromq-tls",
-    )
-  }
+  const copy = packageOf(files.find(holdsSockets))
+  if (copy === undefined) return
+  throw codedError(
+    "ERR_ZMTLS_LOADED_FIRST",
+    `the zeromq in ${copy.root} was loaded before zeromq-tls/register, so its sockets would stay ` +
+      "in plaintext. Put `--require zeromq-tls/register` first among node's options, ahead of " +
+      "anything that loads zeromq or zeromq-tls",
+  )
 }

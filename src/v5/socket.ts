@@ -56,7 +56,9 @@ function stateOf(self: object): State {
 
 function open(self: EventSocket, type: SocketType, { tls, link }: TlsSettings = {}): void {
   if (!Object.hasOwn(CLASSES, type)) {
-    const known = Object.keys(CLASSES).join(", ")
+    const known = Object.keys(CLASSES)
+      .filter((name) => name !== "stream")
+      .join(", ")
     throw errnoError("EINVAL", `Invalid socket type: ${String(type)}. Use one of ${known}`)
   }
   const Class: new (settings: TlsSettings) => object = CLASSES[type]

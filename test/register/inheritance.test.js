@@ -88,6 +88,32 @@ onEachNode(t, async (t, node) => {
     }),
   )
 
+  t.test("a command line that sets NODE_OPTIONS keeps register", (t) => {
+    const line = '`NODE_OPTIONS=--title=mine "${node}" tell.cjs`'
+    return allOurs(t, {
+      execSync: `execSync(${line})`,
+      exec: `promisify(exec)(${line}).then(({ stdout }) => stdout)`,
+      shell: `spawnSync(${line}, { shell: true }).stdout`,
+      sh: `text(spawn("sh", ["-c", ${line}], { env: { PATH: process.env.PATH } }).stdout)`,
+      env: 'execFileSync("env", ["NODE_OPTIONS=", node, "tell.cjs"])',
+    })
+  })
+
+  t.test("so does an npm script, and one that cannot be mended is warned of", async (t) => {
+    const scripts = {
+      big: `NODE_OPTIONS=--max-old-space-size=512 "${node}" tell.cjs`,
+      unset: `unset NODE_OPTIONS; "${node}" tell.cjs`,
+    }
+    const app = application(t, node, {
+      ...FILES,
+      "package.json": { name: "application", scripts },
+      "npm.js": `require("node:child_process").execSync("npm run -s " + process.argv[2], { stdio: "inherit" })`,
+    })
+    const npmRun = (name) => app.launch([...REGISTER, "npm.js", name])
+    t.has(await npmRun("big"), { status: 0, stdout: "ours", stderr: "" })
+    t.match(await npmRun("unset"), { stderr: /ERR_ZMTLS_NOT_COVERED.*"\$NODE_OPTIONS --more"/ })
+  })
+
   t.test("NODE_OPTIONS holds for a child in a folder without this package", (t) =>
     allOurs(
       t,
@@ -100,16 +126,19 @@ onEachNode(t, async (t, node) => {
   t.test("the path of this package may hold spaces and quotes", async (t) => {
     const app = application(t, node, {
       "draft.js": 'try { require("zeromq/draft") } catch ({ code }) { process.stdout.write(code) }',
-      "a.mjs": trying({ child: 'execFileSync(node, ["draft.js"])' }),
+      "a.mjs": trying({
+        child: 'execFileSync(node, ["draft.js"])',
+        shell: 'execSync(`NODE_OPTIONS= "${node}" draft.js`)',
+      }),
     })
-    const moved = path.join(app.cwd, 'my "own" copy')
-    for (const name of ["register", "errors.js"]) {
+    const moved = path.join(app.cwd, `my "own" 'copy'`, "dist")
+    for (const name of ["register", "errors.js", "bundled.js", "bundle-error.js"]) {
       fs.cpSync(path.join(__dirname, "../../dist", name), path.join(moved, name), {
         recursive: true,
       })
     }
     const found = await app.report(["--require", path.join(moved, "register"), "a.mjs"])
-    t.strictSame(found, { child: "ERR_ZMTLS_NOT_COVERED" })
+    t.strictSame(found, { child: "ERR_ZMTLS_NOT_COVERED", shell: "ERR_ZMTLS_NOT_COVERED" })
   })
 
   t.test("a child keeps its own options and credentials, and the caller its object", async (t) => {

@@ -1,5 +1,11 @@
 const t = require("tap")
-const { application, onEachNode, REGISTER, WHOSE } = require("../support/application.js")
+const {
+  application,
+  onEachNode,
+  REGISTER,
+  WHOSE,
+  writeFiles,
+} = require("../support/application.js")
 
 const EXCHANGE = `(async () => {
   const [pull, push] = [new Pull(), new Push()]
@@ -128,7 +134,8 @@ onEachNode(t, async (t, node) => {
     const app = application(t, node, {
       "a.js": `
         require("zeromq")
-        const addon = Object.keys(require.cache).find((file) => /zeromq.build.*\\.node$/.test(file))
+        const { sharedObjects } = process.report.getReport()
+        const addon = sharedObjects.find((file) => /zeromq.build.*\\.node$/.test(file))
         try {
           require(addon)
         } catch ({ code }) {
@@ -136,6 +143,85 @@ onEachNode(t, async (t, node) => {
         }`,
     })
     t.strictSame(await app.report([...REGISTER, "a.js"]), ["zeromq", "ERR_ZMTLS_NOT_COVERED"])
+  })
+
+  t.test("so it is for the imports of an ES module that is required", async (t) => {
+    const expected = {
+      zeromq: "ours",
+      "zeromq/v5-compat.js": "ours 5",
+      "zeromq/lib/compat.js": "ours 5",
+      "zeromq/lib/native.js": "ERR_ZMTLS_NOT_COVERED",
+      "zeromq/lib/draft.js": "ERR_ZMTLS_NOT_COVERED",
+      "./node_modules/nested/node_modules/zeromq/lib/index.js": "ours",
+      "./linked/lib/index.js": "ours",
+      "zeromq-tls/plain": "plain",
+    }
+    const names = Object.keys(expected)
+    const app = application(t, node, {
+      ...dependent("nested", "^6", "6.1.0"),
+      ...copy("linked", "6.1.0"),
+      "linked/package.json": { name: "zeromq", version: "6.1.0", gypfile: true },
+      ...Object.fromEntries(
+        names.map((name, i) => [`${i}.mjs`, `export { default, Socket } from "${name}"`]),
+      ),
+      "a.js": `
+        if (process.argv[2]) require(process.argv[2])
+        const outcome = (name, i) => {
+          try {
+            const { default: all, Socket } = require("./" + i + ".mjs")
+            return [name, Socket && Socket === all.Socket && ${WHOSE}(all)]
+          } catch (error) {
+            return [name, error.code ?? error.name]
+          }
+        }
+        const found = Object.fromEntries(${JSON.stringify(names)}.map(outcome))
+        console.log(JSON.stringify(process.features.require_module ? found : null))`,
+    })
+    // Not every one has that name to export, and the error must be ours.
+    for (const i of [3, 4]) writeFiles(app.cwd, { [`${i}.mjs`]: `import "${names[i]}"` })
+    for (const first of ["", "zeromq-tls/plain"]) {
+      const found = await app.report(["--no-warnings", ...REGISTER, "a.js", first])
+      if (found === null) t.pass("", { skip: "this Node cannot require an ES module" })
+      else t.strictSame(found, expected, `after loading "${first}"`)
+    }
+  })
+
+  t.test("a loader that asks no hook finds no real zeromq, in the cache or on disk", async (t) => {
+    const app = application(t, node, {
+      "a.js": `
+        const Module = require("node:module")
+        const root = require("node:fs").realpathSync("node_modules/zeromq")
+        const evaluate = (name) => {
+          try {
+            new Module(root + name).load(root + name)
+          } catch (error) {
+            // zeromq's loader of the addon wraps the errors that it meets.
+            return /cannot put TLS on/.test(error.message) ? "ERR_ZMTLS_NOT_COVERED" : error.message
+          }
+        }
+        const both = () => ["/lib/index.js", "/lib/load-addon.js"].map(evaluate)
+        const before = both()
+        require("zeromq")
+        const cached = Object.keys(require.cache).filter((file) => file.startsWith(root + "/"))
+        console.log(JSON.stringify([[...before, ...both()], cached]))`,
+    })
+    const [codes, cached] = await app.report([...REGISTER, "a.js"])
+    t.strictSame(codes, Array(4).fill("ERR_ZMTLS_NOT_COVERED"))
+    t.strictSame(cached, [])
+  })
+
+  t.test("zeromq's install script runs, and so does a project of that name", async (t) => {
+    const app = application(t, node, {
+      ...copy("node_modules/copy", "6.1.0"),
+      "node_modules/copy/script/install.js": 'console.log(require("../lib/try.js"))',
+      "node_modules/copy/lib/try.js": 'module.exports = require("./inner.js")',
+      "node_modules/copy/lib/inner.js": "module.exports = 1",
+      "package.json": { name: "zeromq" },
+      "index.js": 'console.log(require("./other.js"))',
+      "other.js": "module.exports = 2",
+    })
+    t.equal(await app.report([...REGISTER, "node_modules/copy/script/install.js"]), 1)
+    t.equal(await app.report([...REGISTER, "index.js"]), 2)
   })
 
   t.test("the error names what was asked for, and by whom", async (t) => {

@@ -123,6 +123,7 @@ t.test("tls takes effect, and the wire shows no message", async (t) => {
 t.test("what cannot work is refused", async (t) => {
   t.throws(() => zmq.socket("stream"), { code: "ENOTSUP" })
   t.throws(() => zmq.socket("toString"), { code: "EINVAL", message: /one of dealer, pair/ })
+  t.throws(() => zmq.socket("other"), { message: /one of (?!.*stream)/ }, "none that is refused")
   t.throws(() => zmq.socket("req", { curve_server: 1 }), { code: "ENOTSUP" })
   t.throws(() => zmq.socket("req", { plain_username: "alice" }), { code: "ENOTSUP" })
   const pull = open(t, "pull")

@@ -13,6 +13,7 @@ const TOOLS = [
   "typescript@4.9.5",
   "vite@6.4.1",
   "vitest@3.2.7",
+  "webpack@5.114.1",
 ]
 let cwd
 
@@ -117,4 +118,29 @@ t.test("a bundle", async (t) => {
     const codec = 'console.log(require("zeromq-tls/codec").pack(Array(20).fill("")).length)'
     t.has(await bundled(t, codec, "cjs"), { status: 0, stdout: "43\n" })
   })
+})
+
+t.test("webpack's advice is given, and works, for every entry point with sockets", async (t) => {
+  const sources = {
+    main: 'console.log(new (require("zeromq-tls").Push)().type)',
+    v5: 'console.log(require("zeromq-tls/v5-compat").socket("push").tlsSocket.type)',
+    plain: 'console.log(new (require("zeromq-tls/plain").Push)().type)',
+    register: 'require("zeromq-tls/register"); console.log(new (require("zeromq").Push)({ link: {} }).type)',
+  }
+  const names = Object.keys(sources)
+  for (const name of names) write(`${name}.js`, sources[name])
+  const entry = JSON.stringify(Object.fromEntries(names.map((name) => [name, `./${name}.js`])))
+  const bundle = (settings) => {
+    const config = `{ mode: "none", target: "node", entry: ${entry}, ${settings} }`
+    const program = `require("webpack")(${config}, (error) => { if (error) throw error })`
+    return succeed(t, process.execPath, ["-e", program], { cwd })
+  }
+  const start = (name) => run(t, process.execPath, [`dist/${name}.js`], { cwd })
+
+  await bundle("")
+  const advice = new Set()
+  for (const name of names) advice.add(/^Error: .*webpack: (.*)\), and/m.exec((await start(name)).stderr)[1])
+  t.equal(advice.size, 1)
+  await bundle([...advice][0])
+  for (const name of names) t.has(await start(name), { status: 0, stdout: "8\n" }, name)
 })

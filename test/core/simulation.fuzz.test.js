@@ -4,7 +4,8 @@ const t = require("tap")
 const { DEEDS, simulate } = require("./simulation/run.js")
 const { TYPES } = require("./world/socket.js")
 
-const first = Number(process.env.FUZZ_SEED ?? randomInt(2 ** 31))
+// The short run repeats its seeds, so that it fails only for a change. A longer one explores.
+const first = Number(process.env.FUZZ_SEED ?? (process.env.FUZZ_RUNS ? randomInt(2 ** 31) : 0))
 const runs = Number(process.env.FUZZ_RUNS ?? 200)
 
 /** In enough runs, a type, deed or fate that never occurred shows a flaw in the simulation. */

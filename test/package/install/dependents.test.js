@@ -146,5 +146,7 @@ t.test("the obvious override is an error, and the form that it gives works", asy
 
   t.match(stderr, "also lists zeromq as a dependency, make that TARBALL too")
   const direct = await project(t, { dependencies: { ...DASH, zeromq: tarball }, overrides })
-  checkSecrecy(t, await converse(t, direct, [process.execPath], DASH_PAIR), `${SECRET}\n`, ["rawtx"])
+  checkSecrecy(t, await converse(t, direct, [process.execPath], DASH_PAIR), `${SECRET}\n`, [
+    "rawtx",
+  ])
 })

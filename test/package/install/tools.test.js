@@ -125,7 +125,8 @@ t.test("webpack's advice is given, and works, for every entry point with sockets
     main: 'console.log(new (require("zeromq-tls").Push)().type)',
     v5: 'console.log(require("zeromq-tls/v5-compat").socket("push").tlsSocket.type)',
     plain: 'console.log(new (require("zeromq-tls/plain").Push)().type)',
-    register: 'require("zeromq-tls/register"); console.log(new (require("zeromq").Push)({ link: {} }).type)',
+    register:
+      'require("zeromq-tls/register"); console.log(new (require("zeromq").Push)({ link: {} }).type)',
   }
   const names = Object.keys(sources)
   for (const name of names) write(`${name}.js`, sources[name])
@@ -139,7 +140,8 @@ t.test("webpack's advice is given, and works, for every entry point with sockets
 
   await bundle("")
   const advice = new Set()
-  for (const name of names) advice.add(/^Error: .*webpack: (.*)\), and/m.exec((await start(name)).stderr)[1])
+  for (const name of names)
+    advice.add(/^Error: .*webpack: (.*)\), and/m.exec((await start(name)).stderr)[1])
   t.equal(advice.size, 1)
   await bundle([...advice][0])
   for (const name of names) t.has(await start(name), { status: 0, stdout: "8\n" }, name)

@@ -145,8 +145,9 @@ function* lostForCause(socket) {
     // The `peer:gone` event follows the losses that it brings.
     const staying = steadyRelations(socket, at, at).filter(({ untilTime }) => untilTime !== time)
     const follows = (later) => later.at > message.at && later.at < at && !later.error
-    const isReplaced = socket.type === "REQ" && socket.sent.some(follows)
-    const goesAgain = facts.redelivers(socket) && !isReplaced
+    // A later request ends a Request's wait, and so does an answer, even one that came unasked.
+    const isOver = socket.type === "REQ" && [...socket.sent, ...socket.reads].some(follows)
+    const goesAgain = facts.redelivers(socket) && !isOver
     if (reason.code === "EMSGSIZE") {
       const peers = relation ? [relation] : socket.relations
       if (peers.every(({ remote }) => fits(message, remote))) yield `${lost}, though it fits`

@@ -115,16 +115,19 @@ t.test("the round trip is compared and judged by its median and by its p99", asy
   t.match(stdout, /64 B, p99 +\| zeromq-tls +\| [\d.]+ [µm]s/)
 })
 
-t.test("the default rows are those with targets, and a row of two groups runs once", async (t) => {
-  const idsOf = (...args) => readOptions(args).rows.map(({ id }) => id)
-  const judged = readOptions(["--all"]).rows.filter(({ reach, aim }) => reach && aim)
-  t.same(
-    idsOf(),
-    judged.map(({ id }) => id),
-  )
-  t.same(idsOf("--group=peers"), ["first-1000", "peers-10", "peers-100", "peers-1000", "peers-1"])
-  t.same(idsOf("--group=targets,peers", "--row=64b"), [...idsOf(), "peers-1"])
-})
+t.test(
+  "the default and the rules cover all targets, and a row of two groups runs once",
+  async (t) => {
+    const idsOf = (...args) => readOptions(args).rows.map(({ id }) => id)
+    const judged = readOptions(["--all"]).rows.filter(({ reach, aim }) => reach && aim)
+    t.same(
+      [...idsOf(), ...idsOf("--group=rules")],
+      judged.map(({ id }) => id),
+    )
+    t.same(idsOf("--group=peers"), ["first-1000", "peers-10", "peers-100", "peers-1000", "peers-1"])
+    t.same(idsOf("--group=targets,peers", "--row=64b"), [...idsOf(), "peers-1"])
+  },
+)
 
 t.test("a run fails if a message is lost", async (t) => {
   // Send 0 ends the empty batch that waits for the handshake.

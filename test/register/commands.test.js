@@ -1,12 +1,14 @@
 const { spawnSync } = require("node:child_process")
 const t = require("tap")
 
+const COMMANDS = require.resolve("../../dist/register/commands.js")
 const OPTION = `--require "/it's $here/register/index.js"`
 const SHOW = "printenv NODE_OPTIONS"
 
 /** Runs `coverCommand` of a fresh copy of the module, which has warned of nothing yet. */
 function cover(t, words, shell) {
-  const { coverCommand } = t.mockRequire("../../dist/register/commands.js")
+  delete require.cache[COMMANDS]
+  const { coverCommand } = require(COMMANDS)
   const warnings = t.capture(process, "emitWarning", () => {})
   const covered = coverCommand(words, shell, OPTION)
   const warned = warnings().map(({ args }) => args[0])

@@ -192,11 +192,13 @@ onEachNode(t, async (t, node) => {
         const Module = require("node:module")
         const root = require("node:fs").realpathSync("node_modules/zeromq")
         const evaluate = (name) => {
+          // zeromq's loader of the addon logs the errors that it meets, and throws one of its own.
+          let logged = ""
+          console.warn = console.error = (...words) => (logged += words.join(" "))
           try {
             new Module(root + name).load(root + name)
           } catch (error) {
-            // zeromq's loader of the addon wraps the errors that it meets.
-            return /cannot put TLS on/.test(error.message) ? "ERR_ZMTLS_NOT_COVERED" : error.message
+            return /cannot put TLS on/.test(logged) ? "ERR_ZMTLS_NOT_COVERED" : error.code
           }
         }
         const both = () => ["/lib/index.js", "/lib/load-addon.js"].map(evaluate)

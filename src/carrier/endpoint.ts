@@ -3,6 +3,7 @@
 import type * as zmq from "zeromq"
 import type { CarrierListener, Connection, Finding } from "../core/carrier"
 import type { HandshakeError } from "../core/environment"
+import type { Where } from "../core/reports"
 import type { CarrierOptions } from "./options"
 
 /** Milliseconds for a goodbye to leave. Messages need none: they are acknowledged before. */
@@ -11,8 +12,8 @@ export const GOODBYE_LINGER = 250
 /** What happens to connections, below TLS. The failures here are those that name no peer. */
 export type ConnectionEvent =
   | Exclude<zmq.Event, { type: `handshake${string}` }>
-  | { type: "handshake:error:protocol"; address: string; error: HandshakeError }
-  | { type: "handshake:error:other"; address: string; error: HandshakeError }
+  | ({ type: "handshake:error:protocol"; error: HandshakeError } & Where)
+  | ({ type: "handshake:error:other"; error: HandshakeError } & Where)
 
 export interface EventOutlet {
   /** Whether an event could reach anyone, and so is worth making. */

@@ -6,6 +6,8 @@ import type { FailureKind } from "../link/failure"
 import type { Wire } from "../link/route"
 
 export interface Connection extends Wire {
+  /** With `mayBorrow`, a frame that finds the connection's queue full may use the spare room. */
+  send(envelope: readonly Buffer[], frame: Buffer, mayBorrow?: boolean): void
   /** Stops reading, or goes on. */
   pause?(on: boolean): void
 }

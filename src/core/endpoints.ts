@@ -90,9 +90,13 @@ export class Endpoints implements CarrierListener {
   /** Undoes a `connect`, once each result has been finished, or else a `bind`. To libzmq they are one. */
   drop(address: string): Disconnection[] {
     checkAddress(address)
-    const connections = this.dialled.get(address)
+    // libzmq also looks the name up. This is the one name for which that needs no waiting.
+    const key = this.dialled.has(address)
+      ? address
+      : address.replace("//localhost:", "//127.0.0.1:")
+    const connections = this.dialled.get(key)
     if (connections === undefined) this.unbind(address)
-    this.dialled.delete(address)
+    this.dialled.delete(key)
     const routes = connections?.flatMap((connection) => this.routes.get(connection) ?? []) ?? []
     return routes.map((route) => {
       const standing = this.dispatcher.dialerOn(route)?.link

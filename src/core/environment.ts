@@ -37,7 +37,7 @@ export interface CredentialsSource {
 }
 
 /** The other end of the TCP connection, where that is known. */
-interface Origin {
+export interface Origin {
   remoteAddress?: string
   remotePort?: number
 }

@@ -7,12 +7,23 @@ import { type CodedError, isCodedError, isError } from "../errors"
 import type { Denial } from "../link/denials"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
-import type { Wire } from "../link/route"
+import type { Remote, Wire } from "../link/route"
 import { isClosed } from "../patterns/errors"
-import type { HandshakeError, Reporter } from "./environment"
+import type { HandshakeError, Origin, Reporter } from "./environment"
 
-export function asHandshakeError(error: CodedError & { errno?: number }): HandshakeError {
+/** An endpoint, and the other end of a TCP connection there if that is known. */
+export type Where = { address: string } & Origin
+
+export function whereIs(address: string, remote?: Remote): Where {
+  return remote ? { address, remoteAddress: remote.address, remotePort: remote.port } : { address }
+}
+
+export function asHandshakeError(
+  error: CodedError & { errno?: number },
+  where: Where,
+): HandshakeError {
   return Object.assign(error, {
+    ...where,
     status: 400 as const,
     errno: error.errno ?? constants.errno.EPROTO,
   })
@@ -54,11 +65,9 @@ export class Reports {
   }
 
   failed(failure: Failure, wire?: Wire): void {
-    const { address = "", remote } = wire ?? {}
-    const where = remote
-      ? { address, remoteAddress: remote.address, remotePort: remote.port }
-      : { address }
-    const error = Object.assign(asHandshakeError(failure), where)
+    const address = wire?.address ?? ""
+    const where = whereIs(address, wire?.remote)
+    const error = asHandshakeError(failure, where)
     const waiters = this.waiters.splice(0)
     for (const waiter of waiters) waiter.reject(error)
     this.trouble = error

@@ -1,5 +1,6 @@
 // Stops reading the clients of a server that is behind, so that their frames need not be dropped.
-// A client's connection may carry sessions of other servers too, so the wait has a limit.
+// The wait has a limit: a client's connection may carry sessions of other servers too, and a client
+// replaces a connection that is not read for a ping interval.
 
 import { scheduler } from "../carrier/clock"
 import type { Connection } from "../core/carrier"

@@ -15,8 +15,16 @@ export interface RelayOptions {
   serverTimeout?: number
 }
 
-/** For each end: bytes of unfinished frames, and again of frames that wait to be sent. */
-const MAX_HELD = 256 * 1024 * 1024
+const MiB = 1024 * 1024
+
+/** For each end, in bytes. */
+const BOUNDS = {
+  maxUnfinishedSize: 256 * MiB,
+  maxUnsentSize: 384 * MiB,
+  // A sender that paces by frames alone has 256 under way. If they did not fit, a long message to
+  // a slow reader would lose a frame each time that it was sent.
+  spareUnsentSize: 288 * MiB,
+}
 
 export function checkOptions(
   options: RelayOptions,
@@ -44,7 +52,6 @@ export function checkOptions(
     context,
     carrier: checkCarrier("carrier", carrier),
     limitsConnections: options.maxConnections !== undefined,
-    maxUnfinishedSize: MAX_HELD,
-    maxUnsentSize: MAX_HELD,
+    ...BOUNDS,
   }
 }

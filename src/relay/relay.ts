@@ -17,19 +17,12 @@ import { FairSet } from "../link/fair-set"
 import { Backpressure } from "./backpressure"
 import { RelayCounts, type RelayStats, type Traffic } from "./counts"
 import { checkOptions, type RelayOptions } from "./options"
+import { endOf, isClosed, type RelayEnd } from "./end"
 import { type Server, Servers } from "./servers"
-
-/** One side of a relay. */
-export interface RelayEnd {
-  bind(address: string): Promise<void>
-  /** The last address that was bound, with its real port. */
-  readonly lastEndpoint: string | null
-}
 
 /** A server answers a stranger with its first flight, and perhaps an alert. */
 const PAST_HANDSHAKE = 2
 
-const IPV6 = /^(tcp|ws):\/\/(\[|[\da-f]*:[\da-f]*:)/i
 const NOT_A_FRAME = "NOT_A_FRAME"
 
 interface Circuit {
@@ -40,6 +33,8 @@ interface Circuit {
   readonly hops: readonly Buffer[]
   /** The client has no link with that server, which has not answered yet. Any other would do. */
   movable: boolean
+  /** The server has gone on after the handshake, so it has admitted the client. */
+  established: boolean
 }
 
 /**
@@ -117,7 +112,7 @@ export class Relay {
 
   /** Keeps the process alive, and resolves after `terminate`. */
   run(): Promise<void> {
-    if (this.#front.closed) throw errnoError("EBADF", "Relay is closed")
+    if (this.#front.closed) throw isClosed()
     if (this.frontEnd.lastEndpoint === null || this.backEnd.lastEndpoint === null) {
       throw errnoError("EINVAL", "bind a Relay's frontEnd and backEnd before it runs")
     }
@@ -169,6 +164,7 @@ export class Relay {
         server,
         hops: this.#nameOf(client),
         movable,
+        established: false,
       })
     }
     if (circuit?.client !== client || !sameEnvelope(circuit.envelope, envelope)) {
@@ -177,7 +173,7 @@ export class Relay {
     }
     if (kind === FrameKind.probe && this.#hasBetter(circuit)) return this.#resetAll([session])
     const { connection } = circuit.server
-    connection.send(circuit.hops, frame)
+    connection.send(circuit.hops, toKeep(frame, client, connection), circuit.established)
     if (connection.isFull) this.#backpressure.hold(client, connection)
     if (kind === FrameKind.reset) this.#forget(session, circuit)
     else this.#byClient.refresh(session)
@@ -202,9 +198,12 @@ export class Relay {
       return
     }
     circuit.movable = false
-    if (kind === FrameKind.data && header.counter === PAST_HANDSHAKE)
-      this.#proven.add(circuit.client)
-    circuit.client.send(circuit.envelope, frame)
+    const { client } = circuit
+    if (kind === FrameKind.data && header.counter === PAST_HANDSHAKE) {
+      circuit.established = true
+      this.#proven.add(client)
+    }
+    client.send(circuit.envelope, toKeep(frame, connection, client), circuit.established)
     if (kind === FrameKind.reset) this.#forget(session, circuit)
   }
 
@@ -256,24 +255,9 @@ export class Relay {
   }
 }
 
-function endOf(socket: NetworkCarrier): RelayEnd {
-  // ZeroMQ's option also changes what names and wildcards mean, so it is set for one bind alone.
-  const bind = (address: string): void => {
-    const { options } = socket
-    const needsOption = !options.values.ipv6 && IPV6.test(address)
-    if (needsOption) options.set("ipv6", true)
-    try {
-      socket.bind(address)
-    } finally {
-      if (needsOption) options.set("ipv6", false)
-    }
-  }
-  return {
-    bind: (address) => new Promise((resolve) => resolve(bind(address))),
-    get lastEndpoint() {
-      return socket.lastEndpoint
-    },
-  }
+/** One carrier lends a frame for the call alone, and the other keeps what it is given. */
+function toKeep(frame: Buffer, from: Connection, to: Connection): Buffer {
+  return from.copiesFrames && !to.copiesFrames ? Buffer.from(frame) : frame
 }
 
 function reset(session: string, cause: number): Buffer {

@@ -19,6 +19,9 @@ import type { Session } from "./session"
 /** Well below the 1,000 messages at which a stock broker's queue starts to drop. */
 const MAX_UNSEEN = 256
 const REPORT_EVERY = 64
+/** So many large frames would overflow a relay's queue, so bytes are paced too, in strides. */
+const STRIDE = 4 * 1024 * 1024
+const MAX_UNSEEN_STRIDES = 4
 
 const RECORD_OVERHEAD = 22
 
@@ -40,6 +43,9 @@ export class FramedSession {
   /** How many of ours the peer has seen, and how many of its own we have told it of. */
   private seen = 0
   private reported = 0
+  /** The bytes of the current stride, and `sent` at the end of each that the peer has not seen. */
+  private strideBytes = 0
+  private unseenStrides?: number[]
   private frame: Buffer = EMPTY
   private filled = 0
   private readonly buffers?: FrameBuffers
@@ -64,6 +70,9 @@ export class FramedSession {
   }
 
   get hasRoom(): boolean {
+    if (this.unseenStrides !== undefined && this.unseenStrides.length >= MAX_UNSEEN_STRIDES) {
+      return false
+    }
     return this.unseen < MAX_UNSEEN && this.outlet.isFull !== true
   }
 
@@ -80,6 +89,7 @@ export class FramedSession {
     if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
       this.seen = header.seen
       this.buffers?.release(this.seen)
+      if (this.unseenStrides !== undefined) this.forgetSeen(this.unseenStrides)
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
     return "next"
@@ -131,6 +141,7 @@ export class FramedSession {
     this.sent = (this.sent + 1) >>> 0
     this.reported = this.received
     this.transmit(viewOf(frame, 0, filled))
+    if ((this.strideBytes += filled) >= STRIDE) this.endStride()
   }
 
   /** Sends a little plaintext, and whatever TLS itself has to say, without waiting for room. */
@@ -141,6 +152,17 @@ export class FramedSession {
       this.finish()
       plain = EMPTY
     }
+  }
+
+  /** Unasked, a peer that has nothing to say reports by frames alone, which would be too late. */
+  private endStride(): void {
+    this.strideBytes = 0
+    if ((this.unseenStrides ??= []).push(this.sent) > 1) this.probe()
+  }
+
+  private forgetSeen(strides: number[]): void {
+    while (strides.length > 0 && ((this.seen - strides[0]) | 0) >= 0) strides.shift()
+    if (strides.length === 0) this.unseenStrides = undefined
   }
 
   private sendBare(kind: number): void {

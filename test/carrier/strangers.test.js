@@ -128,6 +128,7 @@ t.test("a greeting has handshakeInterval to finish, however it drips", async (t)
   await peer.write(greeting(), head(4, 8192))
   await until(() => (void peer.write(Buffer.of(1)), peer.ended))
   t.match((await late).error.message, /within 50 ms \(handshakeInterval\)/)
+  t.match(await late, { remoteAddress: "127.0.0.1", remotePort: Number })
 })
 
 for (const behindProxy of [false, true]) {

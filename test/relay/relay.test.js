@@ -235,4 +235,5 @@ t.test("options and calls out of order are refused by name", async (t) => {
   relay.terminate()
   await t.resolves(running)
   t.throws(() => relay.run(), { code: "EBADF" })
+  await t.rejects(relay.backEnd.bind(transports.tcp()), { code: "EBADF" })
 })

@@ -9,6 +9,8 @@ export interface Limits {
   /** For connections that carry a peer: bytes of unfinished frames, and of frames not yet sent. */
   readonly maxUnfinishedSize: number
   readonly maxUnsentSize: number
+  /** While less than this is unsent in all, a connection may borrow beyond its own limit. */
+  readonly spareUnsentSize?: number
 }
 
 /** A handshake needs a few KiB, and the kernel takes an answer of that size at once. */
@@ -32,6 +34,7 @@ export class Allowance {
   constructor(
     private readonly maxUnfinished: number,
     readonly maxUnsent: number,
+    readonly spareUnsent = 0,
   ) {}
 
   /** The tenant has made progress, and now holds this much of an unfinished frame. */
@@ -64,7 +67,7 @@ export class Allowances {
   constructor(readonly limits: Limits) {
     // Less would drop the frames of messages that are within the limit.
     const unfinished = Math.max(STRANGERS_UNFINISHED, limits.maxUnfinishedSize)
-    this.peers = new Allowance(unfinished, limits.maxUnsentSize)
+    this.peers = new Allowance(unfinished, limits.maxUnsentSize, limits.spareUnsentSize)
   }
 
   /** Whether one more connection may come in. The oldest stranger's gives way to it. */

@@ -34,6 +34,7 @@ const MAX_UNSENT_WHILE_DOWN = 256 * KiB
 /** Milliseconds after which the other end is taken to wait for our READY. */
 const READY_PATIENCE = 100
 const MAX_PING_CONTEXT = 16
+const TIME_TO_LIVE_UNIT = 100
 
 /** All connections read here. No read begins while another's bytes are being handled. */
 const incoming = Buffer.allocUnsafeSlow(128 * KiB)
@@ -83,9 +84,9 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
   }
 
   /** A frame that finds the queue full is dropped. The session notices, as with any other gap. */
-  send(envelope: readonly Buffer[], frame: Buffer): void {
+  send(envelope: readonly Buffer[], frame: Buffer, mayBorrow?: boolean): void {
     const { writer } = this
-    if (writer.held > 0 && !this.mayQueue()) return
+    if (writer.held > 0 && !this.mayQueue(mayBorrow)) return
     writer.writeMessage(envelope, frame)
     if (writer.held > 0) this.noteUnsent()
   }
@@ -102,6 +103,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
   }
 
   handleMessage(envelope: readonly Buffer[], frame: Buffer): void {
+    if (this.cancelTimers !== undefined) this.expireAfter(0)
     this.surroundings.listener.handleFrame(this, envelope, frame)
   }
 
@@ -111,10 +113,11 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
 
   handleCommand(body: Buffer): void {
     if (dataOf(body, "ERROR")) return this.end("closed")
-    // Its first two bytes are a time after which we may hang up. Our own pings see to that.
-    const context = dataOf(body, "PING")?.subarray(2, 2 + MAX_PING_CONTEXT)
-    if (context === undefined || (this.writer.held > 0 && !this.mayQueue())) return
-    this.writer.write(EMPTY, 0, command("PONG", context))
+    const ping = dataOf(body, "PING")
+    if (ping === undefined) return
+    if (ping.length >= 2) this.expireAfter(ping.readUInt16BE(0) * TIME_TO_LIVE_UNIT)
+    if (this.writer.held > 0 && !this.mayQueue()) return
+    this.writer.write(EMPTY, 0, command("PONG", ping.subarray(2, 2 + MAX_PING_CONTEXT)))
     this.noteUnsent()
   }
 
@@ -145,6 +148,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
       if (count !== WOULD_BLOCK) this.end("closed")
       return 0
     }
+    if (reader !== undefined && this.cancelTimers !== undefined) this.expireAfter(0)
     if (reader === undefined) this.readGreeting(count)
     else if (room) reader.commit(count)
     else reader.read(incoming, 0, count)
@@ -220,6 +224,13 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     reader.read(incoming, next, count)
   }
 
+  /** A PING may ask that we hang up if nothing more comes for so many milliseconds. 0 is never. */
+  private expireAfter(time: number): void {
+    this.cancelTimers?.()
+    const expire = (): void => (this.paused ? this.expireAfter(time) : this.end("closed"))
+    this.cancelTimers = time > 0 ? scheduler.after(time, expire) : undefined
+  }
+
   private flush(): void {
     const wasFull = this.isFull
     this.writer.flush()
@@ -227,9 +238,10 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (wasFull && !this.isFull) this.surroundings.listener.handleRoom(this)
   }
 
-  private mayQueue(): boolean {
+  private mayQueue(mayBorrow = false): boolean {
     void this.carriesPeer
     const { allowance, writer } = this
+    if (mayBorrow && allowance.unsent < allowance.spareUnsent) return true
     const most = this.isUp ? MAX_UNSENT : MAX_UNSENT_WHILE_DOWN
     return writer.held < most && allowance.unsent < allowance.maxUnsent
   }

@@ -6,6 +6,7 @@
 import { lookup, V4MAPPED } from "node:dns"
 import type { CarrierListener, Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
+import { whereIs } from "../../core/reports"
 import { soon } from "../../core/timing"
 import { ipVersion } from "../../credentials/names"
 import { clock, scheduler } from "../clock"
@@ -77,8 +78,9 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     const { address, values } = this
     const { events, listener } = this.surroundings
     if (!wasUp && events.isObserved) {
-      if (cause === "closed") events.emit(endedEarly(address))
-      if (cause === "timeout") events.emit(greetedLate(address, values.handshakeInterval))
+      const where = whereIs(address, this.remote)
+      if (cause === "closed") events.emit(endedEarly(where))
+      if (cause === "timeout") events.emit(greetedLate(where, values.handshakeInterval))
     }
     events.emit({ type: "disconnect", address })
     // A forwarder may accept, and hang up, for a server that is not there.
@@ -156,7 +158,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     if (reconnectInterval < 0) return
     const first = reconnectInterval || LEAST_INTERVAL
     const interval = (this.interval =
-      reconnectMaxInterval > first
+      reconnectMaxInterval > 0
         ? Math.min(Math.max(first, 2 * this.interval), reconnectMaxInterval)
         : Math.min(first + Math.floor(Math.random() * first), 2 ** 31 - 1))
     this.surroundings.events.emit({ type: "connect:retry", address: this.address, interval })

@@ -1,6 +1,7 @@
 // A `bind` of the direct carrier, and the connections that come by it.
 
 import { lstatSync, unlinkSync } from "node:fs"
+import { whereIs } from "../../core/reports"
 import { TimeShare } from "../../core/time-share"
 import { codedError, errnoError, type ErrnoError, quote } from "../../errors"
 import { clock, handshakeTime, scheduler } from "../clock"
@@ -193,8 +194,8 @@ class AcceptedConnection extends DirectConnection {
   /** A connection that came to us is not ours to make again. */
   redial(): void {}
 
-  override send(envelope: readonly Buffer[], frame: Buffer): void {
-    if (this.id !== NO_SOCKET) super.send(envelope, frame)
+  override send(envelope: readonly Buffer[], frame: Buffer, mayBorrow?: boolean): void {
+    if (this.id !== NO_SOCKET) super.send(envelope, frame, mayBorrow)
   }
 
   evict(): void {
@@ -235,9 +236,10 @@ class AcceptedConnection extends DirectConnection {
     if (typeof cause === "object" && cause.named) {
       listener.handleRefusal(this, "protocol", cause.error)
     } else if (!wasUp && events.isObserved) {
-      if (cause === "closed") events.emit(endedEarly(address))
-      else if (cause !== "timeout") events.emit(greetedWrongly(address, cause.error))
-      else events.emit(greetedLate(address, this.origin.values.handshakeInterval))
+      const where = whereIs(address, this.remote)
+      if (cause === "closed") events.emit(endedEarly(where))
+      else if (cause !== "timeout") events.emit(greetedWrongly(where, cause.error))
+      else events.emit(greetedLate(where, this.origin.values.handshakeInterval))
     }
     events.emit({ type: "disconnect", address })
     if (wasUp) listener.handleDown(this, true)

@@ -91,13 +91,13 @@ function translate(event: zmq.Event): ConnectionEvent | undefined {
     case "handshake:error:protocol": {
       const mismatch = event.error.code === "ERR_ZMTP_MECHANISM_MISMATCH"
       return greetedWrongly(
-        event.address,
+        { address: event.address },
         mismatch ? otherMechanism("CURVE or PLAIN") : event.error,
       )
     }
     // libzmq gives whatever errno it last had, mostly EAGAIN, which would read as our timeout.
     case "handshake:error:other":
-      return endedEarly(event.address, event.error)
+      return endedEarly({ address: event.address }, event.error)
     default:
       return event
   }

@@ -70,13 +70,26 @@ for (const [way, meet] of Object.entries(MEETINGS)) {
   t.test(`${way}: PING gets its context back, and other commands nothing`, async (t) => {
     const [carrier, peer] = await meet(t)
     await peer.greet()
-    const pings = ["\0\0", "\0\x01abc", `\0\0${"x".repeat(40)}`, ""].map((d) => command("PING", d))
+    const pings = ["\0\0", "\x01\x01abc", `\0\0${"x".repeat(40)}`, ""].map((d) =>
+      command("PING", d),
+    )
     const others = ["PONG", "SUBSCRIBE", "READY", "PINGS", ""].map((name) => command(name, "\0\0"))
     await peer.write(...others, ...pings, command("LONG", Buffer.alloc(100_000)))
     const answers = (await peer.sync()).map(({ name, data }) => `${name} ${data}`)
     t.same(answers, ["PONG ", "PONG abc", `PONG ${"x".repeat(16)}`, "PONG "])
     t.equal(carrier.heard.junk, 0)
     await exchange(t, carrier, peer)
+  })
+
+  t.test(`${way}: silence beyond a PING's time to live ends the connection`, async (t) => {
+    const [[{ heard }, silent], [carrier, talking]] = [await meet(t), await meet(t)]
+    const ping = command("PING", "\0\x01")
+    await (await talking.greet()).write(ping, message("", "a sign of life"))
+    await until(() => carrier.heard.frames.length > 0)
+    await (await silent.greet()).write(ping)
+    await silent.closed
+    await talking.sync()
+    t.same([heard.downs.length, carrier.heard.downs.length], [1, 0])
   })
 
   t.test(`${way}: ERROR ends the connection, and nothing after it counts`, async (t) => {
@@ -144,8 +157,10 @@ for (const [Type, name, code, options] of STRANGERS) {
 t.test("what is not ZeroMQ at all is only an event at a server", async (t) => {
   const server = await serve(t, Dealer)
   const event = nextFailure(server, "ERR_ZMTLS_PLAIN_PEER")
-  await rawPeer(t, server).write(Buffer.from("GET / HTTP/1.1\r\n\r\n"))
-  t.match((await event).error.message, /not ZeroMQ/)
+  const peer = rawPeer(t, server)
+  await peer.write(Buffer.from("GET / HTTP/1.1\r\n\r\n"))
+  const origin = { remoteAddress: "127.0.0.1", remotePort: peer.socket.localPort }
+  t.match(await event, { ...origin, error: { ...origin, message: /not ZeroMQ/ } })
   t.equal(server.stats.failures, 0)
 })
 

@@ -53,6 +53,15 @@ t.test(
   },
 )
 
+t.test("disconnect takes localhost for its address", async (t) => {
+  const server = await rawServer(t)
+  const push = dial(t, Push, server)
+  const peer = await (await server.accept()).greet()
+  push.disconnect(`tcp://localhost:${portOf(server)}`)
+  await peer.closed
+  t.throws(() => push.disconnect(server.lastEndpoint), { code: "ENOENT" })
+})
+
 t.test("an answer that comes after the disconnect makes no connection", async (t) => {
   const address = `tcp://slow.test:${portOf(await rawServer(t))}`
   const nextQuery = resolver(t)
@@ -91,6 +100,7 @@ for (const transport of ["tcp", "ipc"]) {
 t.test("the wait doubles up to reconnectMaxInterval, and without that has jitter", async (t) => {
   const doubling = { reconnectInterval: 2, reconnectMaxInterval: 12 }
   t.same(await firstIntervals(t, 5, doubling), [2, 4, 8, 12, 12])
+  t.same(await firstIntervals(t, 2, { reconnectInterval: 9, reconnectMaxInterval: 3 }), [3, 3])
   const jittered = new Set(await firstIntervals(t, 40, { reconnectInterval: 2 }))
   t.same([...jittered].sort(), [2, 3])
   t.same(await firstIntervals(t, 1, { reconnectInterval: 2 ** 31 - 1 }), [2 ** 31 - 1])

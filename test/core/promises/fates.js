@@ -35,10 +35,12 @@ function isRightlyDroppedBySender(message) {
 }
 
 /** A Request keeps only the answer that it waits for. */
-function isAwaited({ cause, sender }, socket) {
+function isAwaited({ cause, sender, at: sentAt }, socket) {
   const request = cause?.message
   if (request?.sender !== socket || facts.requestAt(socket, Infinity) !== request) return false
   if (socket.reads.some(({ at }) => at > request.at)) return false
+  // A peer that has forgotten us comes back as a new one, which was not asked.
+  if (cause.relation.until < sentAt) return false
   // It may have forgotten the peer that it asked, and then does not know it again.
   const peers = relationsDuring(socket, request.at, Infinity).filter((one) => one.remote === sender)
   const { endedAt } = socket.history

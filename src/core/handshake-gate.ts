@@ -1,7 +1,7 @@
 // Stands between the carrier and the link layer. A frame for a peer that is in passes at once. Any
 // other may cost a handshake's worth of time, so it waits when strangers have had their share.
 
-import { type Header, notAFrame, parseHeader } from "../codec/frame"
+import { type Fault, type Header, HEADER_SIZE, notAFrame, parseHeader } from "../codec/frame"
 import type { CodedError } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
 import { FairSet } from "../link/fair-set"
@@ -29,13 +29,13 @@ const FRAME_OVERHEAD = 2048
 const HOP_OVERHEAD = 512
 /** A peer that has sent this many frames is at work, and no longer merely joining. */
 const AT_WORK = 8
-const JUNK_PER_REPORT = 1024
 
 export class HandshakeGate {
   private readonly bySession = new Map<string, Waiting>()
   private readonly slots = new FairSet<Slot>()
   private inLine = false
-  private unreported = 0
+  /** The first junk that came while strangers had no time. It stands for all until it is reported. */
+  private junk?: { readonly route: Route; readonly cause: () => CodedError }
 
   /** Without `time` nothing waits. */
   constructor(
@@ -47,7 +47,7 @@ export class HandshakeGate {
     const { dispatcher, time } = this
     const header = parseHeader(frame)
     if (typeof header === "function") {
-      this.handleMalformed(route, envelope, frame)
+      this.handleMalformed(route, envelope, frame, header)
     } else if (time === undefined || isOurOwn(route)) {
       if (header.counter >= AT_WORK) time?.noteRival()
       dispatcher.handleFrame(route, envelope, frame, header)
@@ -63,7 +63,8 @@ export class HandshakeGate {
   }
 
   handleJunk(route: Route, cause: () => CodedError = notAFrame): void {
-    this.unlessFlooded(route, () => this.dispatcher.handleJunk(route, cause()))
+    const done = this.doNow(route, () => this.dispatcher.handleJunk(route, cause()))
+    if (!done && !this.junk) this.reportLater(route, cause)
   }
 
   /** No session begins on that route any more. One that has begun may have its refusal waiting. */
@@ -80,6 +81,7 @@ export class HandshakeGate {
 
   /** Forgets what waits, on one route or on all. */
   drop(route?: Route): void {
+    if (route === undefined || route === this.junk?.route) this.junk = undefined
     for (const waiting of route ? this.waitingOn(route) : this.bySession.values()) {
       this.remove(waiting)
     }
@@ -89,16 +91,36 @@ export class HandshakeGate {
     return new Set(this.slots.on(route).map(({ waiting }) => waiting))
   }
 
-  /** In a flood, just enough junk is reported to show that it comes. */
-  private unlessFlooded(route: Route, report: () => void): void {
-    if (this.time === undefined || isOurOwn(route)) report()
-    else if (this.time.isOpen || ++this.unreported % JUNK_PER_REPORT === 0) this.time.spend(report)
+  /** Returns false if strangers have had their share, and `work` was not done. */
+  private doNow(route: Route, work: () => void): boolean {
+    const { time } = this
+    if (time === undefined || isOurOwn(route)) work()
+    else if (time.isOpen) time.spend(work)
+    else return false
+    return true
+  }
+
+  private reportLater(route: Route, cause: () => CodedError): void {
+    const junk = (this.junk = { route, cause })
+    this.time?.wait(() => {
+      if (this.junk !== junk) return
+      this.junk = undefined
+      this.dispatcher.handleJunk(route, cause())
+    })
   }
 
   // These two are apart from `handleFrame`, so that no closure is allocated for every frame.
 
-  private handleMalformed(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
-    this.unlessFlooded(route, () => this.dispatcher.handleFrame(route, envelope, frame))
+  private handleMalformed(
+    route: Route,
+    envelope: readonly Buffer[],
+    frame: Buffer,
+    fault: Fault,
+  ): void {
+    const done = this.doNow(route, () => this.dispatcher.handleFrame(route, envelope, frame))
+    if (done || this.junk) return
+    const header = Buffer.from(frame.subarray(0, HEADER_SIZE))
+    this.reportLater(route, () => fault(header))
   }
 
   private handleStranger(

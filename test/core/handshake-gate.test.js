@@ -120,7 +120,7 @@ t.test("peers at work keep three quarters of the time under a flood", async (t) 
   t.ok(share > 0.2 && share < 0.26, `strangers had ${share}`)
 })
 
-t.test("in a flood, junk costs neither a report nor an error", async (t) => {
+t.test("in a flood, all junk costs one report and one error, and those wait", async (t) => {
   const { gate, passed, drain } = closedGate()
   const route = newRoute()
   const bad = (kind, counter, size) => Buffer.concat([bareFrame(kind, idOf(""), counter)], size)
@@ -131,16 +131,22 @@ t.test("in a flood, junk costs neither a report nor an error", async (t) => {
   }
   const made = t.capture(errors, "codedError", errors.codedError)
   sendAll()
-  t.same([made.calls.length, drain()], [0, []])
+  t.same([made.calls.length, passed], [0, []])
+  t.same([drain().splice(0), made.calls.length], [["junk"], 1])
   sendAll()
-  t.ok(made.calls.length > 0 && passed.length > 0, "at other times it has both")
+  t.ok(passed.length > 1, "at other times each is reported at once")
 })
 
-t.test("junk that goes on through a flood is reported now and then", async (t) => {
-  const { gate, passed } = closedGate()
-  const route = newRoute()
-  for (let i = 0; i < 3000; i++) gate.handleJunk(route)
-  t.same(passed, ["junk", "junk"])
+t.test("junk right after a slow handshake is reported, unless its route is dropped", async (t) => {
+  for (const dropped of [false, true]) {
+    const { gate, send, drain } = closedGate()
+    const route = newRoute()
+    gate.handleJunk(route)
+    send(newRoute(), "next")
+    if (dropped) gate.drop(route)
+    else gate.handleDown(route)
+    t.same(drain(), dropped ? ["next"] : ["junk", "next"])
+  }
 })
 
 t.test("when a connection ends, only sessions that had begun are heard out", async (t) => {

@@ -70,12 +70,14 @@ export class FairQueue {
   }
 
   clear(): void {
+    const { source } = this
     if (this.held) this.port.dropped()
     this.held = undefined
     while (this.ready.length > 0) {
       this.shift()
       this.port.dropped()
     }
+    this.source = source
   }
 
   private shift(): Buffer[] {

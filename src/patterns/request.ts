@@ -75,6 +75,8 @@ export class RequestPattern extends DealerPattern {
     if (envelope === undefined) throw outOfTurn()
     const parts = this.queue.receive()
     this.envelope = this.asked = this.request = undefined
+    // Nothing else can be read now, and unread messages would keep a gone peer's place.
+    this.queue.clear()
     return parts.slice(envelope.length)
   }
 

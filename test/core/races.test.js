@@ -154,3 +154,18 @@ for (const [first, second] of [
     t.equal(request.core.stats.lost, 1)
   })
 }
+
+t.test("what followed a Request's answer does not keep a gone peer's place", async (t) => {
+  const stage = new Stage()
+  const request = stage.serve("REQ", { routingId: "r", link: { maxPeers: 1 } })
+  const first = await stage.dial("ROUTER", request)
+  await request.send(["question"])
+  await stage.pass()
+  for (const text of ["answer", "surplus"]) await first.send(["r", "", text])
+  await stage.pass()
+  first.core.close()
+  await stage.pass()
+  t.same(await stage.readAll(request), ["answer"])
+  await stage.dial("ROUTER", request)
+  t.equal(request.core.stats.peers, 1)
+})

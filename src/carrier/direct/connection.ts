@@ -51,6 +51,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
   private reader?: MessageReader
   private writer = new Writer()
   private cancelTimers?: Cancel
+  private cancelExpiry?: Cancel
   private allowance: Allowance
   /** What the allowance knows of. */
   private unfinished = 0
@@ -103,7 +104,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
   }
 
   handleMessage(envelope: readonly Buffer[], frame: Buffer): void {
-    if (this.cancelTimers !== undefined) this.expireAfter(0)
+    this.cancelExpiry?.()
     this.surroundings.listener.handleFrame(this, envelope, frame)
   }
 
@@ -148,7 +149,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
       if (count !== WOULD_BLOCK) this.end("closed")
       return 0
     }
-    if (reader !== undefined && this.cancelTimers !== undefined) this.expireAfter(0)
+    this.cancelExpiry?.()
     if (reader === undefined) this.readGreeting(count)
     else if (room) reader.commit(count)
     else reader.read(incoming, 0, count)
@@ -180,6 +181,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (id === NO_SOCKET) return
     this.id = NO_SOCKET
     this.cancelTimers?.()
+    this.cancelExpiry?.()
     this.reader?.stop()
     this.reader = this.greeting = this.cancelTimers = undefined
     this.paused = false
@@ -226,9 +228,11 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
 
   /** A PING may ask that we hang up if nothing more comes for so many milliseconds. 0 is never. */
   private expireAfter(time: number): void {
-    this.cancelTimers?.()
+    this.cancelExpiry?.()
+    if (time === 0) return
     const expire = (): void => (this.paused ? this.expireAfter(time) : this.end("closed"))
-    this.cancelTimers = time > 0 ? scheduler.after(time, expire) : undefined
+    const cancel = scheduler.after(time, expire)
+    this.cancelExpiry = () => (cancel(), (this.cancelExpiry = undefined))
   }
 
   private flush(): void {

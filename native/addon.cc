@@ -5,7 +5,7 @@
 #include "connection.h"
 #include "context.h"
 #include "memory.h"
-#include "network.h"
+#include "net/network.h"
 #include "verifier.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "sockets.h"
-#include "values.h"
+#include "../values.h"
 
 namespace zmtls {
 namespace {

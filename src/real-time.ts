@@ -10,6 +10,7 @@ import * as timers from "node:timers"
 import { isProxy } from "node:util/types"
 import { runInNewContext } from "node:vm"
 import { MessageChannel } from "node:worker_threads"
+import { outside } from "./async-context"
 
 type Cancel = () => void
 
@@ -49,10 +50,10 @@ function waitInEngine(delay: number, action: () => void, keepsAlive: boolean): C
   }
 }
 
-/** Calls `action` after `delay` milliseconds. */
+/** Calls `action` after `delay` milliseconds, in no async context. */
 export function after(delay: number, action: () => void, keepsAlive = false): Cancel {
-  if (!hasTimers) return waitInEngine(delay, action, keepsAlive)
-  const timer = setTimeout(action, delay)
+  if (!hasTimers) return outside(() => waitInEngine(delay, action, keepsAlive))
+  const timer = outside(() => setTimeout(action, delay))
   if (!keepsAlive) timer.unref()
   return () => clearTimeout(timer)
 }

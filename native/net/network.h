@@ -4,7 +4,7 @@
 
 namespace zmtls {
 
-// Exports `openNetwork(signal)`.
+// Exports `openNetwork(signal)` and `detached(action)`.
 void ExportNetwork(Napi::Env env, Napi::Object exports);
 
 }  // namespace zmtls

@@ -127,14 +127,17 @@ int Socket::Mirror(int64_t descriptor) {
 #endif
 }
 
-// Child processes must not inherit it. libuv makes it non-blocking when it begins to poll it.
+// Child processes must not inherit it, and no call on it may block.
 int Socket::Adopt(uv_os_sock_t descriptor) {
   if (descriptor == kNone) return LastError();
   descriptor_ = descriptor;
 #if defined(_WIN32)
   SetHandleInformation(reinterpret_cast<HANDLE>(descriptor), HANDLE_FLAG_INHERIT, 0);
+  u_long never_blocks = 1;
+  ioctlsocket(descriptor, FIONBIO, &never_blocks);
 #elif !defined(__linux__)
   fcntl(descriptor, F_SETFD, FD_CLOEXEC);
+  fcntl(descriptor, F_SETFL, O_NONBLOCK);
 #endif
 #ifdef SO_NOSIGPIPE
   int on = 1;
@@ -152,6 +155,12 @@ void Socket::Close() {
 #endif
   }
   descriptor_ = kNone;
+}
+
+void Socket::Abort() {
+  linger none = {1, 0};
+  setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, reinterpret_cast<char*>(&none), sizeof none);
+  Close();
 }
 
 int Socket::SetOption(std::string_view name, int value) {
@@ -174,12 +183,19 @@ int Socket::Listen(std::string_view host, int port, int backlog) {
 int Socket::Connect(std::string_view host, int port) {
   Address address;
   if (int status = address.Set(family_, host, port)) return status;
+  dialled_ = {std::string(host), port};
   if (connect(descriptor_, &address.any, address.size) == 0) return 0;
 #ifdef _WIN32
   return WSAGetLastError() == WSAEWOULDBLOCK ? 1 : LastError();
 #else
   return errno == EINPROGRESS || errno == EINTR ? 1 : LastError();
 #endif
+}
+
+int Socket::ConnectAs(const Socket& other) {
+  if (int status = Open(other.family_)) return status;
+  if (family_ == kIPv6) SetOption("onlyIPv6", 0);
+  return Connect(other.dialled_.host, other.dialled_.port);
 }
 
 int Socket::TakeError() {
@@ -205,6 +221,12 @@ bool Socket::GetName(bool remote, SocketName& name) const {
   }
   name = {text, ntohs(family_ == kIPv4 ? address.v4.sin_port : address.v6.sin6_port)};
   return true;
+}
+
+bool Socket::IsConnectedToItself() const {
+  SocketName ours, theirs;
+  return GetName(false, ours) && GetName(true, theirs) && ours.port == theirs.port &&
+         ours.host == theirs.host;
 }
 
 #ifdef _WIN32

@@ -33,6 +33,8 @@ class Socket {
   // Refers to what a descriptor of someone else's does, to be polled and nothing more.
   int Mirror(int64_t descriptor);
   void Close();
+  // Closes with a reset, which leaves nothing that holds the port.
+  void Abort();
 
   // An option that this system lacks gives UV_ENOTSUP.
   int SetOption(std::string_view name, int value);
@@ -40,15 +42,20 @@ class Socket {
   int Listen(std::string_view host, int port, int backlog);
   // Gives 1 if the connection is still being made.
   int Connect(std::string_view host, int port);
+  // Opens, and connects to where `other` did.
+  int ConnectAs(const Socket& other);
   // What became of such a connection, once the socket is writable.
   int TakeError();
   bool GetName(bool remote, SocketName& name) const;
+  // TCP allows that, when the system picks for our end the very port that we try to reach.
+  bool IsConnectedToItself() const;
 
   // Gives 0 at the end of the stream.
   int64_t Receive(char* data, size_t size);
   int64_t Send(std::string_view first, std::string_view second);
 
   uv_os_sock_t descriptor() const { return descriptor_; }
+  bool is_open() const { return descriptor_ != kNone; }
 
  private:
   static constexpr uv_os_sock_t kNone = static_cast<uv_os_sock_t>(-1);
@@ -58,6 +65,7 @@ class Socket {
   uv_os_sock_t descriptor_ = kNone;
   Family family_ = kLocal;
   bool borrowed_ = false;
+  SocketName dialled_ = {};
 };
 
 }  // namespace zmtls

@@ -3,7 +3,13 @@
 
 import * as zmq from "zeromq"
 import { checkAddress } from "../core/address"
-import type { Carrier, CarrierListener, Connection, Finding } from "../core/carrier"
+import {
+  CARRIED_NOTHING,
+  type Carrier,
+  type CarrierListener,
+  type Connection,
+  type Finding,
+} from "../core/carrier"
 import { errnoError, ignoredOption, isCodedError, warn } from "../errors"
 import { type CarrierName, checkCarrier } from "../link/settings"
 import { ConnectionTest } from "./connection-test"
@@ -145,7 +151,7 @@ export class NetworkCarrier implements Carrier {
     if (!endpoint || (!this.tests.has(connection) && !ConnectionTest.available)) return
     const conclude = (useless: boolean): void => {
       this.endTest(connection)
-      if (useless) this.listener.handleDown(connection, true)
+      if (useless) this.listener.handleDown(connection, true, CARRIED_NOTHING)
     }
     try {
       const test = this.tests.get(connection) ?? new ConnectionTest(endpoint, interval, conclude)

@@ -36,10 +36,13 @@ export function dataOf(body: Buffer, name: string): Buffer | undefined {
   return matches ? body.subarray(1 + name.length) : undefined
 }
 
-const OURS = Buffer.concat([
+export const OURS = Buffer.concat([
   Buffer.from("\xff\0\0\0\0\0\0\0\x01\x7f\x03\x01NULL".padEnd(GREETING_SIZE, "\0"), "latin1"),
   command("READY", Buffer.from("\x0bSocket-Type\0\0\0\x06ROUTER\x08Identity\0\0\0\0", "latin1")),
 ])
+
+/** What we say before we have heard anything. */
+export const SIGNATURE = OURS.subarray(0, MAJOR_AT + 1)
 
 /** Why the other end is no carrier. It is `named` if it is surely a ZeroMQ socket. */
 export interface Mismatch {
@@ -73,7 +76,7 @@ export class Greeting {
   takeOutput(): Buffer {
     const { length } = this.theirs
     const all = this.eager || length > GREETING_SIZE
-    const due = all ? OURS.length : length > MAJOR_AT ? GREETING_SIZE + 2 : MAJOR_AT + 1
+    const due = all ? OURS.length : length > MAJOR_AT ? GREETING_SIZE + 2 : SIGNATURE.length
     return OURS.subarray(this.sent, (this.sent = due))
   }
 

@@ -3,6 +3,7 @@
 import { constants } from "node:os"
 import { getSystemErrorMap } from "node:util"
 import { addon } from "../addon"
+import { outside } from "../async-context"
 import { codedError, type ErrnoError } from "../errors"
 import type { Remote } from "../link/route"
 
@@ -30,7 +31,17 @@ interface Network {
   nameOf(id: number, remote: boolean): Remote | undefined
   watch(id: number, events: number): number
   receive(id: number, into: Uint8Array, start: number, end: number): number
+  /** What the kernel does not take waits in the addon. Both give the memory that this takes. */
   send(id: number, first: Uint8Array, start: number, end: number, second?: Uint8Array): number
+  flush(id: number): number
+  discard(id: number): void
+  /** While the event loop is blocked, the stand-in reads ahead, and says this at least every `beat`. */
+  attend(id: number, signOfLife: Uint8Array, beat: number): void
+  /** What it then says after a break: by calling again, or without a card to a listener's callers. */
+  onBreak(id: number, greeting: Uint8Array, card: Uint8Array): void
+  /** Each socket that is ready, followed by its events. */
+  look(timeout: number): number[]
+  away(): number
   hold(on: boolean): void
   readonly wouldBlock: number
 }
@@ -43,9 +54,43 @@ export const NO_SOCKET = -1
 
 const watchers: (Watcher | undefined)[] = []
 
-export const network = (
-  addon as { openNetwork(signal: (id: number, events: number) => void): Network }
-).openNetwork((id, events) => watchers[id]?.handleReady(events))
+let isSignalling = false
+let afterAbsence: ((length: number) => void) | undefined
+
+function signal(id: number, events: number, absence: number): void {
+  isSignalling = true
+  try {
+    watchers[id]?.handleReady(events)
+  } finally {
+    isSignalling = false
+  }
+  if (absence > 0) afterAbsence?.(absence)
+}
+
+export const network = outside(() =>
+  (addon as { openNetwork(to: typeof signal): Network }).openNetwork(signal),
+)
+
+/** `listener` is called after the first input that follows some milliseconds of other work. */
+export function onAbsence(listener: (length: number) => void): void {
+  afterAbsence = listener
+}
+
+/** A `psk` function runs inside a frame. If it calls a socket, no other read may begin. */
+export function mayLook(): boolean {
+  return !isSignalling
+}
+
+/** Signals what is ready now, without the event loop. Returns whether anything was. */
+export function lookAtSockets(timeout: number): boolean {
+  const ready = network.look(timeout)
+  // A watcher may close a later socket, whose number may then be used again.
+  const owners = ready.map((id, at) => (at % 2 === 0 ? watchers[id] : undefined))
+  for (let at = 0; at < ready.length; at += 2) {
+    if (watchers[ready[at]] === owners[at]) signal(ready[at], ready[at + 1], 0)
+  }
+  return ready.length > 0
+}
 
 export const WOULD_BLOCK = network.wouldBlock
 

@@ -2,6 +2,7 @@
 
 import { isUint8Array } from "node:util/types"
 import * as zmq from "zeromq"
+import { outside } from "../async-context"
 import { errnoError } from "../errors"
 
 /** Those that the direct carrier reads, as a new socket has them. */
@@ -10,6 +11,8 @@ const DEFAULTS = {
   connectTimeout: 0,
   handshakeInterval: 30_000,
   heartbeatInterval: 0,
+  heartbeatTimeout: -1,
+  heartbeatTimeToLive: 0,
   interface: null as string | null,
   ipv6: false,
   loopbackFastPath: false,
@@ -33,7 +36,9 @@ let judge: zmq.Router | undefined
 const judgeDefaults = new Map<string, unknown>()
 
 function askJudge(): zmq.Router {
-  return (judge ??= new zmq.Router({ context: new zmq.Context({ ioThreads: 0, blocky: false }) }))
+  return (judge ??= outside(
+    () => new zmq.Router({ context: new zmq.Context({ ioThreads: 0, blocky: false }) }),
+  ))
 }
 
 /** Throws for an option that libzmq cannot give back. */

@@ -15,6 +15,8 @@ export interface Connection extends Wire {
 /** `"absent"`: nothing listens. `"unclear"`: it could be a carrier. An error names what it is. */
 export type Finding = "absent" | "unclear" | CodedError
 
+export const CARRIED_NOTHING = "the connection stayed up and carried nothing"
+
 /** What runs over a connection: nothing, only handshakes, or a verified peer. */
 export type Use = "none" | "handshake" | "peer"
 
@@ -28,7 +30,7 @@ export interface CarrierListener {
   /** The connection is no longer full. */
   handleRoom(connection: Connection): void
   /** The connection broke. If `dead`, it is made again only by `redial`. */
-  handleDown(connection: Connection, dead: boolean): void
+  handleDown(connection: Connection, dead: boolean, why?: string): void
   useOf(connection: Connection): Use
 }
 

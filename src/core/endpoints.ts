@@ -41,10 +41,10 @@ export class Endpoints implements CarrierListener {
   constructor(
     private readonly dispatcher: Dispatcher,
     private readonly settings: Settings,
-    environment: Pick<Environment, "credentials" | "handshakeTime" | "openCarrier">,
+    environment: Environment,
   ) {
     this.credentials = environment.credentials
-    this.gate = new HandshakeGate(dispatcher, environment.handshakeTime)
+    this.gate = new HandshakeGate(dispatcher, environment)
     this.carrier = environment.openCarrier(this)
   }
 
@@ -142,12 +142,12 @@ export class Endpoints implements CarrierListener {
     if (route) this.dispatcher.handleRoom(route)
   }
 
-  handleDown(connection: Connection, dead: boolean): void {
+  handleDown(connection: Connection, dead: boolean, why?: string): void {
     const route = this.routes.get(connection)
     if (route === undefined) return
     this.gate.handleDown(route)
     if (!connection.dialled) this.routes.delete(connection)
-    this.dispatcher.handleDown(route, dead)
+    this.dispatcher.handleDown(route, dead, why)
   }
 
   useOf(connection: Connection): Use {
@@ -158,7 +158,7 @@ export class Endpoints implements CarrierListener {
   }
 
   close(): void {
-    this.gate.drop()
+    this.gate.close()
     this.carrier.close()
   }
 

@@ -5,6 +5,7 @@ import type { Credentials } from "../credentials/credentials"
 import type { Peer, Role } from "../credentials/options"
 import type { CodedError, Warning } from "../errors"
 import type { FailureKind } from "../link/failure"
+import type { Expectations } from "../link/link"
 import type { Carrier, CarrierListener } from "./carrier"
 import type { TimeShare } from "./time-share"
 
@@ -25,6 +26,25 @@ export interface Scheduler {
   nextTurn(action: () => void): Cancel
   /** Calls it when all promises that can go on have done so, and before any input or timer. */
   endOfTurn(action: () => void): void
+}
+
+/** The event loop itself, for making up for the time that the application keeps from it. */
+export interface Loop {
+  /** Milliseconds since it last looked for input, apart from those in which it waited for some. */
+  away(): number
+  /**
+   * Does now what a turn would do for our sockets: handles their input, after waiting up to `wait`
+   * for some, and all that the scheduler has due. Returns whether there was anything.
+   */
+  look(wait: number): boolean
+  /** As the scheduler's, but `look` does not bring it forward. */
+  nextTurn(action: () => void): Cancel
+}
+
+/** See `Attention`. */
+export interface Attending extends Expectations {
+  enter(now: number, timeout: number): boolean
+  hold(timeout: number, release: () => void): void
 }
 
 export interface CredentialsSource {
@@ -81,6 +101,7 @@ export interface Reporter {
 export interface Environment {
   readonly clock: Clock
   readonly scheduler: Scheduler
+  readonly attention: Attending
   readonly credentials: CredentialsSource
   readonly reporter: Reporter
   /** The share of the time that strangers' handshakes may take. Without it they never wait. */
@@ -89,5 +110,7 @@ export interface Environment {
   readonly wallTime: () => number
   /** From 0 to 1, for jitter. */
   random(): number
+  /** Runs a step in the async context in which the socket was made. */
+  asOwner<T>(step: () => T): T
   openCarrier(listener: CarrierListener): Carrier
 }

@@ -1,64 +1,65 @@
 // Stands between the carrier and the link layer. A frame for a peer that is in passes at once. Any
-// other may cost a handshake's worth of time, so it waits when strangers have had their share.
+// other may cost a handshake's worth of time, so it waits when strangers have had their share. One
+// that opens a session also waits while `link.maxHandshakes` are unfinished.
 
-import { type Fault, type Header, HEADER_SIZE, notAFrame, parseHeader } from "../codec/frame"
+import {
+  type Fault,
+  FrameKind,
+  type Header,
+  HEADER_SIZE,
+  notAFrame,
+  parseHeader,
+} from "../codec/frame"
 import type { CodedError } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
-import { FairSet } from "../link/fair-set"
 import type { Route } from "../link/route"
+import type { Environment } from "./environment"
+import { HeldFrames, type Waiting } from "./held-frames"
 import type { TimeShare } from "./time-share"
+import { Alarm } from "./timing"
 
-/** The frames of one session that wait, in order. */
-interface Waiting {
-  readonly id: string
-  readonly route: Route
-  readonly frames: { envelope: readonly Buffer[]; frame: Buffer }[]
-  readonly slots: Slot[]
-  size: number
-}
-
-/** Room for some of what waits. Counting these, a few large frames weigh as much as many small. */
-interface Slot {
-  readonly waiting: Waiting
-}
-
-const SLOT_SIZE = 4096
-const MAX_SLOTS = (16 * 1024 * 1024) / SLOT_SIZE
-/** About what a waiting frame takes besides its bytes, and then each hop of its envelope. */
-const FRAME_OVERHEAD = 2048
-const HOP_OVERHEAD = 512
 /** A peer that has sent this many frames is at work, and no longer merely joining. */
 const AT_WORK = 8
 
 export class HandshakeGate {
-  private readonly bySession = new Map<string, Waiting>()
-  private readonly slots = new FairSet<Slot>()
+  /** The sessions that have not begun, and the frames of all others. They are served in turns. */
+  private readonly newcomers = new HeldFrames()
+  private readonly others = new HeldFrames()
+  private newcomersTurn = false
   private inLine = false
+  /** Without it nothing waits for time. */
+  private readonly time?: TimeShare
+  /** For when a handshake may have stalled. */
+  private readonly alarm: Alarm
   /** The first junk that came while strangers had no time. It stands for all until it is reported. */
   private junk?: { readonly route: Route; readonly cause: () => CodedError }
 
-  /** Without `time` nothing waits. */
   constructor(
     private readonly dispatcher: Dispatcher,
-    private readonly time?: TimeShare,
-  ) {}
+    private readonly environment: Pick<Environment, "clock" | "scheduler" | "handshakeTime">,
+  ) {
+    const { clock, scheduler } = environment
+    this.time = environment.handshakeTime
+    this.alarm = new Alarm(clock, scheduler, () => (this.getInLine(), Infinity))
+    dispatcher.handshakes.onRoom = () => this.getInLine()
+  }
 
   handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
     const { dispatcher, time } = this
     const header = parseHeader(frame)
     if (typeof header === "function") {
       this.handleMalformed(route, envelope, frame, header)
-    } else if (time === undefined || isOurOwn(route)) {
+    } else if (isOurOwn(route)) {
       if (header.counter >= AT_WORK) time?.noteRival()
       dispatcher.handleFrame(route, envelope, frame, header)
     } else if (dispatcher.isLinked(header.session)) {
-      if (header.counter >= AT_WORK) time.noteRival()
+      if (header.counter >= AT_WORK) time?.noteRival()
       // `authorize` may have let the peer in while earlier frames still wait.
-      const earlier = this.bySession.size > 0 ? this.bySession.get(header.session) : undefined
-      if (earlier) this.pass(earlier)
+      const earlier = this.others.of(header.session)
+      if (earlier) this.pass(this.others, earlier)
       dispatcher.handleFrame(route, envelope, frame, header)
     } else {
-      this.handleStranger(time, route, envelope, frame, header)
+      this.handleStranger(route, envelope, frame, header)
     }
   }
 
@@ -69,26 +70,29 @@ export class HandshakeGate {
 
   /** No session begins on that route any more. One that has begun may have its refusal waiting. */
   handleDown(route: Route): void {
-    for (const waiting of this.waitingOn(route)) {
-      if (this.dispatcher.hasSession(waiting.id)) this.time?.spend(() => this.pass(waiting))
-      else this.remove(waiting)
+    const { newcomers, others } = this
+    for (const waiting of newcomers.on(route)) newcomers.remove(waiting)
+    for (const waiting of others.on(route)) {
+      if (!this.dispatcher.hasSession(waiting.id)) others.remove(waiting)
+      else this.time?.spend(() => this.pass(others, waiting))
     }
   }
 
   holdsFrom(route: Route): boolean {
-    return this.slots.has(route)
+    return this.newcomers.hasFrom(route) || this.others.hasFrom(route)
   }
 
   /** Forgets what waits, on one route or on all. */
   drop(route?: Route): void {
     if (route === undefined || route === this.junk?.route) this.junk = undefined
-    for (const waiting of route ? this.waitingOn(route) : this.bySession.values()) {
-      this.remove(waiting)
+    for (const held of [this.newcomers, this.others]) {
+      for (const waiting of held.on(route)) held.remove(waiting)
     }
   }
 
-  private waitingOn(route: Route): Set<Waiting> {
-    return new Set(this.slots.on(route).map(({ waiting }) => waiting))
+  close(): void {
+    this.drop()
+    this.alarm.stop()
   }
 
   /** Returns false if strangers have had their share, and `work` was not done. */
@@ -124,56 +128,63 @@ export class HandshakeGate {
   }
 
   private handleStranger(
-    time: TimeShare,
     route: Route,
     envelope: readonly Buffer[],
     frame: Buffer,
     header: Header,
   ): void {
-    if (time.isOpen) time.spend(() => this.dispatcher.handleFrame(route, envelope, frame, header))
-    else this.hold(header.session, route, envelope, frame)
-  }
-
-  private hold(id: string, route: Route, envelope: readonly Buffer[], frame: Buffer): void {
-    let waiting = this.bySession.get(id)
-    if (waiting === undefined) {
-      this.bySession.set(id, (waiting = { id, route, frames: [], slots: [], size: 0 }))
+    const { dispatcher, newcomers, others } = this
+    const { kind, session } = header
+    const pass = (): void => dispatcher.handleFrame(route, envelope, frame, header)
+    const waiting = newcomers.of(session)
+    if (waiting && frame.length === HEADER_SIZE) {
+      // Its client goes on probing, and the answer to its first frame answers all that.
+      if (kind === FrameKind.reset && waiting.route === route) newcomers.remove(waiting)
+      return
     }
-    if (waiting.route !== route) return
-    const size = frame.length + FRAME_OVERHEAD + HOP_OVERHEAD * envelope.length
-    waiting.frames.push({ envelope, frame: Buffer.from(frame) })
-    waiting.size += size
-    while (waiting.slots.length * SLOT_SIZE < waiting.size) {
-      const slot = { waiting }
-      waiting.slots.push(slot)
-      this.slots.add(slot, route, envelope)
-    }
-    for (let victim; this.slots.size > MAX_SLOTS && (victim = this.slots.victim);) {
-      this.remove(victim.waiting)
+    const isOpening = kind === FrameKind.open && route.role === "server"
+    if (waiting || (isOpening && !dispatcher.hasSession(session))) {
+      if (newcomers.isEmpty && !dispatcher.handshakes.isFull && this.doNow(route, pass)) return
+      newcomers.hold(session, route, envelope, frame)
+    } else if (isOpening) {
+      // A repeat. If it waited, its session might end meanwhile, and it would begin one unasked.
+      this.doNow(route, pass)
+    } else {
+      if (!others.of(session) && this.doNow(route, pass)) return
+      others.hold(session, route, envelope, frame)
     }
     this.getInLine()
   }
 
   private getInLine(): void {
-    if (this.inLine || this.slots.size === 0) return
+    if (this.inLine || (this.newcomers.isEmpty && this.others.isEmpty)) return
     this.inLine = true
-    this.time?.wait(() => {
-      this.inLine = false
-      const slot = this.slots.takeTurn()
-      if (slot) this.pass(slot.waiting)
-      this.getInLine()
-    })
+    if (this.time) this.time.wait(this.serve)
+    else this.environment.scheduler.nextTurn(this.serve)
   }
 
-  private pass(waiting: Waiting): void {
+  private readonly serve = (): void => {
+    const { newcomers, others } = this
+    this.newcomersTurn = !this.newcomersTurn
+    const admits = !newcomers.isEmpty && (this.newcomersTurn || others.isEmpty) && this.makeRoom()
+    const held = admits ? newcomers : others
+    const waiting = held.takeTurn()
+    this.inLine = false
+    if (waiting === undefined) return
+    this.pass(held, waiting)
+    this.getInLine()
+  }
+
+  private makeRoom(): boolean {
+    const next = this.dispatcher.handshakes.makeRoom((id) => this.others.of(id) !== undefined)
+    if (next !== undefined) this.alarm.set(next)
+    return next === undefined
+  }
+
+  private pass(held: HeldFrames, waiting: Waiting): void {
     const { route, frames } = waiting
-    this.remove(waiting)
+    held.remove(waiting)
     for (const { envelope, frame } of frames) this.dispatcher.handleFrame(route, envelope, frame)
-  }
-
-  private remove(waiting: Waiting): void {
-    if (!this.bySession.delete(waiting.id)) return
-    for (const slot of waiting.slots) this.slots.delete(slot)
   }
 }
 

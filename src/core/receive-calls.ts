@@ -3,13 +3,14 @@
 import { errnoError } from "../errors"
 import type { Behaviour } from "../patterns/behaviour"
 import type { Pattern } from "../patterns/pattern"
-import type { Cancel, Clock, Scheduler } from "./environment"
+import type { Attending, Cancel, Clock, Scheduler } from "./environment"
 import type { KeepAlive } from "./keep-alive"
 import type { Reports } from "./reports"
-import { afterTimeout, TimeSlice } from "./timing"
+import { afterTimeout } from "./timing"
 
 /** What the calls of both directions need. */
 export interface CallContext {
+  readonly attention: Attending
   readonly behaviour: Behaviour
   readonly clock: Clock
   readonly scheduler: Scheduler
@@ -18,9 +19,10 @@ export interface CallContext {
 }
 
 export class ReceiveCalls {
-  private readonly slice: TimeSlice
   private finish?: () => void
   private cancel?: Cancel
+  /** The call that waits takes no message yet. By then there may be a newer one, or another peer's. */
+  private isHeld = false
   private closed = false
 
   /** `onTaken` is called after each message, which may have made it a send's turn. */
@@ -28,9 +30,7 @@ export class ReceiveCalls {
     private readonly pattern: Pick<Pattern, "readable" | "receive">,
     private readonly context: CallContext,
     private readonly onTaken: () => void,
-  ) {
-    this.slice = new TimeSlice(context.clock, context.scheduler)
-  }
+  ) {}
 
   get waiting(): boolean {
     return this.finish !== undefined
@@ -38,14 +38,21 @@ export class ReceiveCalls {
 
   /** `shape` makes the result from the parts. `atClose` gives one if the socket closes first. */
   receive<T>(shape: (parts: Buffer[]) => T, atClose?: T): Promise<T> {
-    const atOnce = this.finish === undefined && this.pattern.readable()
-    if (atOnce && !this.slice.isOver()) return Promise.resolve(this.take(shape))
-    return this.wait(shape, atClose, atOnce)
+    const { attention, behaviour, clock } = this.context
+    if (this.finish !== undefined) {
+      throw errnoError(
+        "EBUSY",
+        "Socket is busy reading; only one receive operation may be in progress at any time",
+      )
+    }
+    const isHeld = attention.enter(clock.precise(), behaviour.receiveTimeout)
+    if (!isHeld && this.pattern.readable()) return Promise.resolve(this.take(shape))
+    return this.wait(shape, atClose, isHeld)
   }
 
   /** A message may have become readable. */
   wake(): void {
-    if (this.finish !== undefined && this.pattern.readable()) this.settle()
+    if (this.finish !== undefined && !this.isHeld && this.pattern.readable()) this.settle()
   }
 
   close(): void {
@@ -57,16 +64,11 @@ export class ReceiveCalls {
   private wait<T>(
     shape: (parts: Buffer[]) => T,
     atClose: T | undefined,
-    brief: boolean,
+    isHeld: boolean,
   ): Promise<T> {
-    const { behaviour, scheduler, keepAlive, reports } = this.context
-    if (this.finish !== undefined) {
-      throw errnoError(
-        "EBUSY",
-        "Socket is busy reading; only one receive operation may be in progress at any time",
-      )
-    }
-    if (brief) this.slice.startNext(() => this.wake())
+    const { attention, behaviour, scheduler, keepAlive, reports } = this.context
+    this.isHeld = isHeld
+    if (isHeld) attention.hold(behaviour.receiveTimeout, this.release)
     keepAlive.hold()
     this.cancel = afterTimeout(scheduler, behaviour.receiveTimeout, () => this.settle())
     return new Promise((resolve, reject) => {
@@ -79,6 +81,11 @@ export class ReceiveCalls {
         }
       }
     })
+  }
+
+  private readonly release = (): void => {
+    this.isHeld = false
+    this.wake()
   }
 
   /** Ends the wait with a message, or else with the error that fits. */

@@ -3,7 +3,7 @@
 
 import { constants } from "node:os"
 import type { Peer } from "../credentials/options"
-import { type CodedError, isCodedError, isError } from "../errors"
+import { type CodedError, isCodedError, isError, type Warning } from "../errors"
 import type { Denial } from "../link/denials"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
@@ -95,6 +95,10 @@ export class Reports {
     if (peer && this.reporter.emit({ type: "denied", address, peer, error, count, local })) return
     const message = `${error.message}. Listen for "denied" on socket.events`
     this.warnOnce(error.code, message, String(local))
+  }
+
+  warn({ code, message }: Warning): void {
+    this.warnOnce(code, message)
   }
 
   /** Runs `step`, in which a loss that nobody listens for gives no warning if it was `askedFor`. */

@@ -9,7 +9,7 @@ import type { Batcher } from "./batcher"
 import type { Cancel } from "./environment"
 import type { CallContext } from "./receive-calls"
 import type { SendQueues } from "./send-queues"
-import { afterTimeout, TimeSlice } from "./timing"
+import { afterTimeout } from "./timing"
 
 export interface SendContext extends CallContext {
   readonly counts: Counts
@@ -27,15 +27,14 @@ interface Blocked {
   cancel?: Cancel
 }
 
-const DONE = Promise.resolve()
-
 /** Beyond this many bytes without credit, copying further ahead only spoils the caches. */
 const PACE_FROM = 1024 * 1024
 const LONGEST_PACE = 100
 
 export class SendCalls {
   private readonly blocked = new Queue<Blocked>()
-  private readonly slice: TimeSlice
+  /** Not one for all sockets, since a promise keeps the async context of its making. */
+  private readonly done = Promise.resolve()
   /** While it lasts, every accepted send resolves with it, which keeps their order. */
   private pause?: Promise<void>
   private paced?: { link: PeerLink; end(): void }
@@ -47,9 +46,7 @@ export class SendCalls {
     private readonly pattern: Pick<Pattern, "writable" | "deferred" | "send">,
     private readonly context: SendContext,
     private readonly onSent: () => void,
-  ) {
-    this.slice = new TimeSlice(context.clock, context.scheduler)
-  }
+  ) {}
 
   get waiting(): boolean {
     return this.blocked.length > 0
@@ -57,15 +54,18 @@ export class SendCalls {
 
   /** Settles when the sends that wait for a peer or for room have. */
   get last(): Promise<void> {
-    return this.waiting ? this.blocked.at(this.blocked.length - 1).promise : DONE
+    return this.waiting ? this.blocked.at(this.blocked.length - 1).promise : this.done
   }
 
   send(parts: Parts, to?: PeerLink): Promise<void> {
-    const mayWait = this.context.behaviour.sendTimeout !== 0
+    const { attention, behaviour, clock } = this.context
+    const began = clock.precise()
+    const isHeld = attention.enter(began, behaviour.sendTimeout)
+    const mayWait = behaviour.sendTimeout !== 0
     if (this.blocked.length > 0 || (mayWait && !this.pattern.writable(parts, to))) {
       return this.block(parts, to)
     }
-    const outcome = this.attempt(parts, to)
+    const outcome = this.attempt(parts, to, began, isHeld)
     this.onSent()
     return outcome
   }
@@ -87,10 +87,14 @@ export class SendCalls {
     while (this.blocked.length > 0) this.attemptFirst()
   }
 
-  private attempt(parts: Parts, to?: PeerLink): Promise<void> {
-    const { clock, queues, counts, batcher } = this.context
-    if (parts.length === 0) return DONE
-    const began = clock.precise()
+  private attempt(
+    parts: Parts,
+    to: PeerLink | undefined,
+    began: number,
+    isHeld: boolean,
+  ): Promise<void> {
+    const { queues, counts, batcher } = this.context
+    if (parts.length === 0) return this.done
     queues.latest = undefined
     try {
       this.pattern.send(parts, to)
@@ -99,7 +103,7 @@ export class SendCalls {
     }
     counts.messagesSent++
     batcher.sent(began)
-    return this.pause ?? this.wait(queues.latest)
+    return this.pause ?? this.wait(isHeld, queues.latest)
   }
 
   /** Without the turn, a loop that tries again would never see the credit that it needs. */
@@ -109,13 +113,15 @@ export class SendCalls {
   }
 
   /** Kept free of closures, which would be allocated at every send. */
-  private wait(link?: PeerLink): Promise<void> {
+  private wait(isHeld: boolean, link?: PeerLink): Promise<void> {
+    if (isHeld) return this.hold()
     const paced = link && link.outbox.waitingBytes >= PACE_FROM ? this.pace(link) : undefined
-    return paced ?? (this.slice.isOver() ? this.yieldTurn() : DONE)
+    return paced ?? this.done
   }
 
-  private yieldTurn(): Promise<void> {
-    return this.pauseUntil((end) => this.slice.startNext(end))
+  private hold(): Promise<void> {
+    const { attention, behaviour } = this.context
+    return this.pauseUntil((end) => attention.hold(behaviour.sendTimeout, end))
   }
 
   /** Only with a single peer, so that a slow one never delays the others. */
@@ -182,7 +188,7 @@ export class SendCalls {
     const send = this.blocked.shift()
     send.cancel?.()
     this.context.keepAlive.release()
-    send.settle(this.attempt(send.parts, send.to))
+    send.settle(this.attempt(send.parts, send.to, this.context.clock.precise(), false))
     return send
   }
 }

@@ -48,10 +48,8 @@ export class SendQueues {
   hasRoom(link: PeerLink): boolean {
     const { sendHighWaterMark, conflate } = this.behaviour
     if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0 || conflate) return true
-    // They may only be waiting for their batch to fill.
-    if (link.hasSpareCredit) return true
-    link.flush()
-    return link.outbox.waiting < sendHighWaterMark
+    // The others wait for their batch to fill, or for a busy peer to confirm frames.
+    return link.beyondCredit < sendHighWaterMark
   }
 
   put(link: PeerLink, parts: Parts): void {

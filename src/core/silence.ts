@@ -5,7 +5,7 @@ import type { Dispatcher } from "../link/dispatcher"
 import { failure } from "../link/failure"
 import type { Route } from "../link/route"
 import type { Settings } from "../link/settings"
-import type { Carrier } from "./carrier"
+import { CARRIED_NOTHING, type Carrier } from "./carrier"
 
 export function diagnoseSilence(
   route: Route,
@@ -38,7 +38,9 @@ export function diagnoseSilence(
     if (route.role === "client" || first?.direct) carrier.test(route.wire, settings.pingInterval)
     // A stock proxy would take a test's connection for a second server. But that all its clients
     // are silent at once is evidence enough, and a needless redial costs them only a handshake.
-    else if (dispatcher.isDeserted(route)) dispatcher.handleDown(route, true)
+    else if (dispatcher.isDeserted(route)) {
+      dispatcher.handleDown(route, true, CARRIED_NOTHING)
+    }
   }
 
   if (route.role === "client") route.onSilence = inspect

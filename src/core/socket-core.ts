@@ -11,7 +11,7 @@ import { randomFillSync } from "node:crypto"
 import { TOKEN_SIZE } from "../codec/control"
 import type { Credentials } from "../credentials/credentials"
 import type { Peer } from "../credentials/options"
-import { type CodedError, codedError } from "../errors"
+import { type CodedError, codedError, type Warning } from "../errors"
 import { type Counts, zeroCounts } from "../link/counts"
 import type { Denial } from "../link/denials"
 import { Dispatcher } from "../link/dispatcher"
@@ -26,7 +26,7 @@ import { Batcher } from "./batcher"
 import { DenialReports } from "./denial-reports"
 import { Endpoints } from "./endpoints"
 import { Enforcement } from "./enforcement"
-import type { Environment } from "./environment"
+import type { Attending, Environment } from "./environment"
 import { ExpiryWatch } from "./expiry-watch"
 import { FlushCalls } from "./flush-calls"
 import { KeepAlive } from "./keep-alive"
@@ -50,6 +50,7 @@ const BULK = 16 * 1024
 
 export class SocketCore implements Host {
   readonly counts = zeroCounts()
+  readonly attention: Attending
   readonly behaviour: Behaviour
   readonly pattern: Pattern
   readonly sends: SendCalls
@@ -78,6 +79,7 @@ export class SocketCore implements Host {
     private readonly environment: Environment,
   ) {
     const { clock, scheduler } = environment
+    const attention = (this.attention = environment.attention)
     const { counts, dispatcher } = this
     const { links } = dispatcher
     settings.origin = randomFillSync(Buffer.alloc(TOKEN_SIZE))
@@ -107,6 +109,7 @@ export class SocketCore implements Host {
     this.expiries = new ExpiryWatch(environment)
 
     const context = {
+      attention,
       behaviour,
       clock,
       scheduler,
@@ -199,6 +202,11 @@ export class SocketCore implements Host {
     return this.keepAlive.during(this.flushes.wait())
   }
 
+  /** Before the application is told what it could do now. */
+  look(): void {
+    this.attention.enter(this.environment.clock.precise(), 0)
+  }
+
   /** Runs a step that sends without `send`, as subscribing does. */
   sending(step: () => void): void {
     const began = this.environment.clock.precise()
@@ -209,7 +217,7 @@ export class SocketCore implements Host {
   /** The environment has new credentials. Resolves when the peers that fail by them are gone. */
   handleCredentials(): Promise<void> {
     this.endpoints.handleCredentials()
-    const judged = this.dispatcher.handleCredentials()
+    const judged = this.asOwner(() => this.dispatcher.handleCredentials())
     const changed = [...this.links].filter((link) => {
       this.expiries.watch(link)
       return this.enforcement.handleGrants(link)
@@ -278,6 +286,10 @@ export class SocketCore implements Host {
     return this.environment.random()
   }
 
+  asOwner<T>(step: () => T): T {
+    return this.environment.asOwner(step)
+  }
+
   chooseRoutingId(claimed: Buffer | undefined): Buffer | undefined {
     return this.pattern.chooseRoutingId?.(claimed) ?? claimed
   }
@@ -309,6 +321,8 @@ export class SocketCore implements Host {
       // Before the application can block or exit.
       if (pattern.receivesOnly && link.inbox.bytes < BULK) link.flush()
       pattern.arrived(link)
+      // Newer messages may have been waiting for us, and are about to come.
+      if (this.behaviour.conflate && link.hasPausedPeer()) this.attention.expect(link, true)
     }
     pattern.changed?.(link)
     this.undelivered.handleChange(link)
@@ -351,6 +365,10 @@ export class SocketCore implements Host {
     this.counts.failures++
     this.reports.failed(error, wire)
     this.linger.handleChange()
+  }
+
+  warn(warning: Warning): void {
+    this.reports.warn(warning)
   }
 
   private get lossIsAskedFor(): boolean {

@@ -13,6 +13,8 @@ export interface Terms {
   readonly apart?: TimeShare
   /** While `noteRival` is not called, waiting work only lets other I/O go first. */
   readonly takesIdleTime?: boolean
+  /** While it holds, work runs whatever the debt. */
+  readonly isGranted?: () => boolean
 }
 
 /** For how long one `noteRival` counts. */
@@ -75,7 +77,7 @@ export class TimeShare {
 
   private hasCredit(): boolean {
     if (!this.working) this.settle()
-    return this.debt <= this.terms.burst
+    return this.debt <= this.terms.burst || this.terms.isGranted?.() === true
   }
 
   private settle(): number {

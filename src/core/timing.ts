@@ -20,33 +20,6 @@ export function afterTimeout(
   return timeout === 0 ? scheduler.nextTurn(expire) : scheduler.after(timeout, expire, true)
 }
 
-const CALLS_PER_LOOK = 64
-const LONGEST_RUN = 8
-
-/** Tells a loop of calls that succeed at once when to let timers and I/O have a turn. */
-export class TimeSlice {
-  private calls = 0
-  private since = 0
-
-  constructor(
-    private readonly clock: Clock,
-    private readonly scheduler: Scheduler,
-  ) {}
-
-  isOver(): boolean {
-    if (++this.calls < CALLS_PER_LOOK) return false
-    this.calls = 0
-    return this.clock.precise() - this.since >= LONGEST_RUN
-  }
-
-  startNext(then: () => void): void {
-    this.scheduler.nextTurn(() => {
-      this.since = this.clock.precise()
-      then()
-    })
-  }
-}
-
 /** One timer for the earliest of many deadlines. It never keeps the process alive. */
 export class Alarm {
   private cancel?: Cancel

@@ -2,12 +2,10 @@
 
 import { randomInt } from "node:crypto"
 import { type Hello, protocolError } from "../codec/control"
-import { ResetCause } from "../codec/frame"
-import { type CodedError, codedError } from "../errors"
+import type { CodedError } from "../errors"
 import { checkAllowed, mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
-import { failure } from "./failure"
-import { FairSet } from "./fair-set"
+import type { Handshakes } from "./handshakes"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
@@ -21,12 +19,11 @@ export class Acceptor implements SessionOwner, LinkOwner {
   readonly tag = randomInt(1, 2 ** 32)
   /** By the client's token. Others may show the same one, and get links of their own. */
   private readonly links = new Map<string, Link[]>()
-  /** Sessions without a link. */
-  private readonly handshakes = new FairSet<LinkSession>()
 
   constructor(
     private readonly host: Host,
     private readonly registry: Registry,
+    private readonly handshakes: Handshakes,
   ) {}
 
   accept(route: Route, envelope: readonly Buffer[], id: string): LinkSession {
@@ -34,9 +31,8 @@ export class Acceptor implements SessionOwner, LinkOwner {
     const { maxHandshakeSize } = settings
     const tls = new Session(credentials, { role: "server", maxHandshakeSize })
     const session = new LinkSession(this.host, this, route, envelope, id, tls)
-    this.handshakes.add(session, route, envelope)
+    this.handshakes.add(session)
     this.registry.add(session)
-    if (this.handshakes.size > settings.maxHandshakes) this.makeRoom()
     return session
   }
 
@@ -45,6 +41,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
   }
 
   handleHello(session: LinkSession, peer: VerifiedPeer, hello: Hello): void {
+    this.handshakes.handleHello(session)
     if (hello.attempt === undefined) throw protocolError('a client\'s hello has no "attempt"')
     if (hello.resume === undefined && hello.received > 0) {
       throw protocolError("a hello counts received messages but resumes nothing")
@@ -144,14 +141,6 @@ export class Acceptor implements SessionOwner, LinkOwner {
   private noticeSuccession(route: Route): void {
     const links = this.registry.linksOn(route)
     if (links.size > 1) for (const link of links) link.startWaiting()
-  }
-
-  /** Counting the newcomer, so that a flood pushes out its own handshakes before any other. */
-  private makeRoom(): void {
-    const { maxHandshakes } = this.host.settings
-    const message = `more than ${maxHandshakes} handshakes were unfinished (link.maxHandshakes)`
-    const error = failure("other", codedError("ERR_ZMTLS_TOO_MANY_HANDSHAKES", message))
-    this.handshakes.victim?.end({ error, reset: ResetCause.unavailable })
   }
 }
 

@@ -7,6 +7,8 @@ export interface Counts {
   /** Sessions that reached a verified peer, and the failures that were reported. */
   handshakes: number
   failures: number
+  /** Sessions that ended while their link went on, so that another had to start. */
+  restarts: number
   /** Links that went on in a new session, and the messages that they sent again. */
   resumes: number
   resends: number
@@ -25,6 +27,7 @@ export function zeroCounts(): Counts {
     bytesReceived: 0,
     handshakes: 0,
     failures: 0,
+    restarts: 0,
     resumes: 0,
     resends: 0,
     drops: 0,

@@ -24,9 +24,6 @@ const LONGEST_BACKOFF = 2000
 /** A session that lasts this long clears the backoff, as does one that moved a message. */
 const SETTLED_AFTER = 1000
 const SCATTERED_AFTER = 3
-/** A resuming handshake that stalls leaves time for others before the link is forgotten. */
-const TRIES_PER_TIMEOUT = 6
-const LEAST_PATIENCE = 500
 
 export class Dialer implements SessionOwner, LinkOwner {
   link: Link
@@ -71,7 +68,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     this.redialDue = false
     this.ours = undefined
     this.verdictPending = false
-    this.progress = this.moved()
+    this.progress = this.link.moved
 
     const tls = new Session(host.credentials, {
       role: "client",
@@ -80,16 +77,17 @@ export class Dialer implements SessionOwner, LinkOwner {
       maxHandshakeSize: host.settings.maxHandshakeSize,
     })
     const id = randomBytes(SESSION_ID_SIZE).toString("latin1")
-    this.session = new LinkSession(host, this, route, [], id, tls, this.link.hello?.tag ?? 0)
-    if (this.link.state === "away") this.session.patience = this.patience()
+    const { link, stalls } = this
+    this.session = new LinkSession(host, this, route, [], id, tls, { link, stalls })
+    host.attention.expect(this, false)
     this.registry.add(this.session)
     this.session.framed.send()
   }
 
   /** The connection is of no use any more: make a new one for the next session. */
-  abandonConnection(error?: Failure): void {
+  abandonConnection(error?: Failure, cause?: string): void {
     this.redialDue = true
-    if (this.session) this.session.end({ error, byPeer: true })
+    if (this.session) this.session.end({ error, cause, byPeer: true })
     else if (error) this.host.failed((this.refusal = error), this.route?.wire)
   }
 
@@ -161,7 +159,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     const { host, link } = this
     const settled =
       session.link !== undefined &&
-      (this.moved() > this.progress || host.now() - session.openedAt >= SETTLED_AFTER)
+      (link.moved > this.progress || host.now() - session.openedAt >= SETTLED_AFTER)
     this.session = undefined
     this.ticket = ending.error?.kind === "auth" ? undefined : session.framed.tls.ticket
 
@@ -179,6 +177,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     this.failures = settled ? 0 : this.failures + 1
     this.retryAt = host.now() + (quick && this.failures <= 1 ? 10 * host.random() : this.backoff())
     host.wakeAt(this.retryAt)
+    if (session.answered && !error) host.attention.expect(this, true)
     this.registry.remove(session, { ...ending, error }, link)
     // A peer that hangs up at once leaves no session alive for long enough to probe.
     if (!session.answered && !error && this.failures > 1) session.route.onSilence?.()
@@ -225,17 +224,6 @@ export class Dialer implements SessionOwner, LinkOwner {
     const attempt = ++this.attempts
     this.ours = Object.assign(link.greeting(), { attempt, resume: link.hello?.token })
     session.say(this.ours)
-  }
-
-  private moved(): number {
-    return this.link.outbox.acknowledged + this.link.received
-  }
-
-  /** It doubles, so that a slow `authorize` gets through in the end. */
-  private patience(): number {
-    const { resumeTimeout, idleTimeout } = this.host.settings
-    const share = Math.min(resumeTimeout, idleTimeout) / TRIES_PER_TIMEOUT
-    return Math.max(LEAST_PATIENCE, share) * 2 ** this.stalls
   }
 
   private backoff(): number {

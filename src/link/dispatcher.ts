@@ -15,6 +15,7 @@ import { grantsOf, recheck } from "../session/session"
 import { Acceptor } from "./acceptor"
 import { Dialer } from "./dialer"
 import { type Failure, failure } from "./failure"
+import { Handshakes } from "./handshakes"
 import type { Host } from "./host"
 import type { Link, PeerLink } from "./link"
 import { authorize, checkClaim } from "./peer"
@@ -30,6 +31,8 @@ interface Announcement {
 }
 
 export class Dispatcher {
+  /** Whoever hands us frames keeps an `open` back while these have no room. */
+  readonly handshakes: Handshakes
   private readonly registry: Registry
   private readonly acceptor: Acceptor
   private readonly dialers = new Set<Dialer>()
@@ -41,7 +44,8 @@ export class Dispatcher {
 
   constructor(private readonly host: Host) {
     this.registry = new Registry(host)
-    this.acceptor = new Acceptor(host, this.registry)
+    this.handshakes = new Handshakes(host)
+    this.acceptor = new Acceptor(host, this.registry, this.handshakes)
   }
 
   /** The links that have a peer, present or away. */
@@ -137,6 +141,7 @@ export class Dispatcher {
       session.handleFrame(header, frame)
       if (!session.ended) this.registry.unfinished.book(session)
     } else if (header.kind !== FrameKind.reset) {
+      if (header.kind === FrameKind.probe) this.registry.leftBy(header.session)?.renewNotice()
       route.wire.send(envelope, bareFrame(FrameKind.reset, header.session, ResetCause.unknown))
     }
   }
@@ -168,11 +173,12 @@ export class Dispatcher {
   }
 
   /** The connection broke. If `dead`, ZeroMQ will not make it again unless we redial. */
-  handleDown(route: Route, dead: boolean): void {
+  handleDown(route: Route, dead: boolean, why = route.wire.whyDown): void {
     const dialer = this.dialerOn(route)
+    const cause = why ?? "the connection broke"
     if (dialer && !route.wire.dialled) this.reroute(dialer, undefined)
-    else if (dead) dialer?.abandonConnection()
-    for (const session of this.registry.sessionsOn(route)) session.end({ byPeer: true })
+    else if (dead) dialer?.abandonConnection(undefined, cause)
+    for (const session of this.registry.sessionsOn(route)) session.end({ byPeer: true, cause })
     for (const link of this.registry.linksOn(route)) link.startWaiting()
     if (dialer && !dialer.route && dialer.link.state === "new") dialer.stop()
 
@@ -264,7 +270,11 @@ export class Dispatcher {
     const [first] = this.linksOn(route)
     const deserted = first !== undefined && this.isDeserted(route)
     const count = (announcement.unanswered = deserted ? announcement.unanswered + 1 : 0)
-    if (count > 1 && (first.direct || Number.isInteger(Math.log2(count)))) route.onDoubt?.()
+    const now = this.host.now()
+    route.observe(now)
+    if (count > 1 && (first.direct || Number.isInteger(Math.log2(count)))) {
+      route.doubt(now, this.host.settings.pingInterval)
+    }
   }
 
   private handleAnnounce(route: Route, header: Header): void {

@@ -7,6 +7,8 @@ import { type Failure, failure, type FailureKind } from "./failure"
 export interface Ending {
   /** Reported to the application. A gap or a reset has none: it is mended without a word. */
   error?: Failure
+  /** What happened, for the warning if it goes on happening. */
+  cause?: string
   /** The link ends with the session. */
   final?: boolean
   /** Why its messages are lost, where that is not the error. */

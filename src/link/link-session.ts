@@ -28,10 +28,11 @@ import { EMPTY } from "../codec/message"
 import { codedError, isCodedError } from "../errors"
 import { FramedSession } from "../session/framed"
 import { blame, type Session, type VerifiedPeer } from "../session/session"
+import { Strides } from "../session/strides"
 import { type Ending, endingOf, goodbyeFor } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Link, LinkHost, LinkTransport } from "./link"
-import { PingTimer, ProbeTimer } from "./liveness"
+import { Liveness, type Motion, timeToForget, type Verdict, type Witness } from "./liveness"
 import { allocate, discard } from "./memory"
 import type { Route } from "./route"
 
@@ -45,27 +46,33 @@ export interface SessionOwner {
 }
 
 const FULL_FRAME = MAX_FRAME_SIZE - 16 * 1024
+const STUCK = "the stream was stuck, as happens when bytes are damaged on the way"
 
-export class LinkSession implements ItemSink, LinkTransport {
+/** What a client's session starts from. */
+export interface Dialling {
+  readonly link: Link
+  /** How many handshakes for that link have just stalled. */
+  readonly stalls: number
+}
+
+export class LinkSession implements ItemSink, LinkTransport, Witness {
   state: "handshaking" | "greeting" | "linked" | "ended" = "handshaking"
   link?: Link
-  /** A frame came from the other end. */
-  answered = false
-  /** How long a handshake that was answered may take before it is dropped without a word. */
-  patience = Infinity
+  /** When it ended, a message was on its way. */
+  wasInMessage = false
   readonly framed: FramedSession
   readonly decoder = new Decoder(this, undefined, allocate)
   readonly openedAt: number
 
-  private readonly probes = new ProbeTimer()
-  private pings?: PingTimer
+  private readonly liveness: Liveness
+  private bytesIn = 0
+  private confirmations = 0
   private peer?: VerifiedPeer
   private greeted = false
   private replyDue = false
   /** The latest of each kind of item that followed a server's hello while `authorize` judged it. */
   private early?: Map<string, Control>
 
-  /** A client gives `wantedTag`. */
   constructor(
     private readonly host: LinkHost,
     private readonly owner: SessionOwner,
@@ -73,12 +80,15 @@ export class LinkSession implements ItemSink, LinkTransport {
     readonly envelope: readonly Buffer[],
     readonly id: string,
     tls: Session,
-    wantedTag?: number,
+    private readonly dialling?: Dialling,
   ) {
     const { maxFrameSize } = host.settings
     const transmit = (frame: Buffer): void => this.transmit(frame)
+    const wantedTag = dialling && (dialling.link.hello?.tag ?? 0)
+    const stalls = dialling?.link.state === "away" ? dialling.stalls : undefined
     this.framed = new FramedSession(tls, id, maxFrameSize, transmit, wantedTag, route.wire)
     this.openedAt = host.now()
+    this.liveness = new Liveness(host.settings, this, this.openedAt, stalls)
     host.wakeAt(this.deadline)
   }
 
@@ -86,17 +96,23 @@ export class LinkSession implements ItemSink, LinkTransport {
     return this.state === "ended"
   }
 
+  /** A frame came from the other end. */
+  get answered(): boolean {
+    return this.liveness.isAnswered
+  }
+
   get deadline(): number {
-    return Math.min(this.probes.dueAt, this.pings?.dueAt ?? Math.min(this.timeoutAt, this.retryAt))
+    return this.liveness.dueAt
   }
 
-  private get timeoutAt(): number {
-    const { handshakeInterval } = this.host.settings
-    return handshakeInterval > 0 ? this.openedAt + handshakeInterval : Infinity
+  /** Behind a hop, what the connection carries may be for others. */
+  get motion(): Motion {
+    const own = this.link?.direct ? this.route.wire.motion : undefined
+    return { bytes: own?.bytes ?? this.bytesIn, echoes: (own?.echoes ?? 0) + this.confirmations }
   }
 
-  private get retryAt(): number {
-    return this.answered ? this.openedAt + this.patience : Infinity
+  get isConfirmed(): boolean {
+    return this.framed.unseen === 0 && !this.link?.pingWaits
   }
 
   cameBy(route: Route, envelope: readonly Buffer[]): boolean {
@@ -108,17 +124,26 @@ export class LinkSession implements ItemSink, LinkTransport {
     if (header.kind === FrameKind.reset) return this.end({ byPeer: true, reset: header.counter })
     const { unseen, hasRoom } = framed
     const place = framed.handleHeader(header, frame.length > HEADER_SIZE)
-    if (place === "gap") return this.end({})
+    if (place === "gap") return this.end({ cause: "a frame was lost on the way" })
     if (place === "repeat") return
-    this.answered = true
-    if (framed.unseen < unseen) this.restartProbes()
+    this.liveness.answered()
+    if (framed.unseen < unseen) {
+      this.confirmations++
+      this.restartProbes()
+    }
 
-    if (frame.length > HEADER_SIZE) this.guard(() => this.decrypt(frame))
+    if (frame.length > HEADER_SIZE) {
+      this.bytesIn += frame.length
+      const step = (): void => this.decrypt(frame)
+      this.guard(this.link ? step : () => this.host.asOwner(step))
+    }
     if (this.ended) return
     const { link } = this
     if (link === undefined) {
       // The peer has sent all it has, and half a record is left: its length was damaged.
-      if (frame.length === HEADER_SIZE && framed.tls.plaintextBound(0) > 0) return this.end({})
+      if (frame.length === HEADER_SIZE && framed.tls.plaintextBound(0) > 0) {
+        return this.end({ cause: STUCK })
+      }
       framed.send()
     } else {
       // An acknowledgement alone waits for a message that it can ride on.
@@ -132,6 +157,7 @@ export class LinkSession implements ItemSink, LinkTransport {
   }
 
   handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void {
+    this.endExpectation()
     this.link?.handleMessages(buffer, start, end, count, last)
   }
 
@@ -153,15 +179,16 @@ export class LinkSession implements ItemSink, LinkTransport {
   }
 
   handleTime(now: number): void {
-    if (now >= this.probes.dueAt) {
+    const { liveness, route } = this
+    route.observe(now)
+    if (liveness.takeProbe(now)) {
       this.framed.probe()
-      this.probes.repeat(now, this.host.settings.pingInterval)
-      if (!this.answered && this.probes.count > 1) this.route.onSilence?.()
-      if (!this.answered && now >= this.openedAt + this.patience) this.route.onDoubt?.()
+      if (!this.answered) this.handleSilence(now)
     }
-    if (this.link && this.pings) this.checkPeer(now, this.link, this.pings)
-    else if (now >= this.timeoutAt) this.end({ error: this.timeout(), timedOut: true })
-    else if (now >= this.retryAt) this.end({ timedOut: true })
+    const verdict = liveness.judge(now)
+    if (verdict === "fail") this.end({ error: this.timeout(), timedOut: true })
+    else if (verdict === "retry") this.end({ timedOut: true, cause: "a handshake stalled" })
+    else if (verdict && this.link) this.follow(verdict, this.link, now)
   }
 
   say(hello: Hello): void {
@@ -180,7 +207,15 @@ export class LinkSession implements ItemSink, LinkTransport {
     // The peer relies on the limits that we told it, even if the socket's options change.
     this.decoder.limits = ours
     this.framed.maxFrameSize = Math.min(this.framed.maxFrameSize, theirs.maxFrameSize ?? Infinity)
-    this.pings = new PingTimer(now, this.host.settings.pingInterval)
+    this.framed.strides = new Strides({
+      now: () => this.host.now(),
+      pingInterval: this.host.settings.pingInterval,
+      setbacks: link.restarts.count,
+    })
+    this.liveness.linked(now)
+    if (link.direct) this.route.wire.leaveCard?.(bareFrame(FrameKind.probe, this.id))
+    // Credit, subscriptions or a first message are still to come.
+    this.host.attention.expect(this, true)
     if (this.route.role === "server") this.say(ours)
     this.restartProbes()
     this.host.wakeAt(this.deadline)
@@ -207,6 +242,7 @@ export class LinkSession implements ItemSink, LinkTransport {
   end(ending: Ending): void {
     if (this.ended) return
     this.state = "ended"
+    this.wasInMessage = this.decoder.held > 0 || (this.link?.outbox.length ?? 0) > 0
     this.decoder.stop()
     if (ending.error && this.peer) blame(ending.error, this.peer)
     if (!ending.byPeer) {
@@ -215,6 +251,7 @@ export class LinkSession implements ItemSink, LinkTransport {
       this.transmit(bareFrame(FrameKind.reset, this.id, ending.reset ?? ResetCause.ended))
     }
     this.framed.tls.destroy()
+    this.host.attention.expect(this, false)
     this.link?.detach()
     this.owner.handleEnded(this, ending)
   }
@@ -244,7 +281,7 @@ export class LinkSession implements ItemSink, LinkTransport {
     }
     if (length > 0 && this.link) {
       this.link.handleSignOfLife()
-      this.pings?.heard(this.link.heardAt)
+      this.liveness.heard(this.link.heardAt)
     }
     decoder.commit(length)
     if (tls.error) this.end({ error: tls.error })
@@ -256,43 +293,59 @@ export class LinkSession implements ItemSink, LinkTransport {
     this.route.wire.send(this.envelope, frame)
     if (frame.length === HEADER_SIZE) return
     const now = this.host.now()
-    this.pings?.said(now)
-    if (this.probes.dueAt === Infinity) this.restartProbes(now)
+    this.liveness.said(now)
+    if (!this.liveness.isProbing) this.restartProbes(now)
+    if (!this.link) this.host.attention.expect(this, true)
   }
 
   /** Until there is a link the client does all the asking, so strangers get no unasked frames. */
   private restartProbes(now?: number): void {
     if (this.link ? this.framed.unseen === 0 : this.route.role === "server") {
-      return this.probes.stop()
+      return this.liveness.stopProbing()
     }
-    this.probes.start(now ?? this.host.now(), this.host.settings.pingInterval)
-    this.host.wakeAt(this.probes.dueAt)
+    this.liveness.startProbing(now ?? this.host.now())
+    this.host.wakeAt(this.deadline)
   }
 
-  private checkPeer(now: number, link: Link, pings: PingTimer): void {
-    if (now >= pings.dueAt) {
-      link.outbox.shrink()
-      this.framed.rest()
-    }
-    const verdict = pings.poll(now, this.framed.unseen === 0 && !link.pingWaits)
+  /** A client's first frame has no answer. */
+  private handleSilence(now: number): void {
+    const { liveness, route } = this
+    if (route.wire.isGreeted) this.dialling?.link.renewNotice()
+    if (liveness.probes > 1) route.onSilence?.()
+    if (liveness.isStranded(now)) route.doubt(now, this.host.settings.pingInterval)
+  }
+
+  private follow(verdict: Verdict, link: Link, now: number): void {
+    const { settings } = this.host
+    link.outbox.shrink()
+    this.framed.rest()
     if (verdict === "ping") {
       link.ping()
-    } else if (verdict === "stuck") {
-      this.end({})
-    } else if (verdict === "silent") {
+    } else if (verdict === "restart") {
+      this.end({ cause: STUCK })
+    } else if (verdict === "trust") {
+      link.handleSignOfLife()
+      this.host.linkChanged(link)
+    } else if (verdict === "doubt") {
       link.doubt()
       this.host.linkChanged(link)
       if (this.ended) return
       // The link is then overdue, and is forgotten.
-      if (!link.direct && now - link.heardAt >= this.host.settings.idleTimeout) this.end({})
-      else this.route.onDoubt?.()
+      const absence = link.direct ? "connected" : "behind a hop"
+      if (now >= timeToForget(absence, settings, now, link.heardAt)) this.end({})
+      else this.route.doubt(now, settings.pingInterval)
     }
+  }
+
+  /** With the peer's first message a handshake has paid, unless ours still wait for credit. */
+  private endExpectation(): void {
+    if (this.link?.outbox.length === 0) this.host.attention.expect(this, false)
   }
 
   private timeout(): Failure {
     const why = this.answered
       ? "the peer stopped half way, or tls.authorize did not settle"
-      : "nothing answered: the peer may be down, a plain ZeroMQ socket, or a broker without a server"
+      : "nothing answered: the peer may be down or busy, a plain ZeroMQ socket, or a broker without a server"
     const { handshakeInterval } = this.host.settings
     const message = `no handshake within ${handshakeInterval} ms (handshakeInterval): ${why}`
     return failure("other", codedError("ERR_TLS_HANDSHAKE_TIMEOUT", message))

@@ -13,15 +13,17 @@ import { contentSize, unpackMessage } from "../codec/message"
 import type { Credentials } from "../credentials/credentials"
 import { type Grants, UNRESTRICTED } from "../credentials/grants"
 import type { Peer } from "../credentials/options"
-import { type CodedError, errnoError } from "../errors"
+import { type CodedError, errnoError, type Warning } from "../errors"
 import type { FramedSession } from "../session/framed"
 import { grantsOf, type VerifiedPeer } from "../session/session"
 import type { Counts } from "./counts"
 import type { Denial } from "./denials"
 import type { Ending } from "./ending"
 import type { Failure } from "./failure"
+import { type Absence, timeToForget } from "./liveness"
 import { MessageStream } from "./message-stream"
 import { describePeer } from "./peer"
+import { Restarts } from "./restarts"
 import type { Remote, Route, Wire } from "./route"
 import { LARGEST_MESSAGE, type Settings } from "./settings"
 
@@ -45,7 +47,8 @@ export type PeerLink = Readonly<
     | "refusal"
     | "outbox"
     | "inbox"
-    | "hasSpareCredit"
+    | "beyondCredit"
+    | "hasPausedPeer"
     | "creditRises"
     | "isBetweenMessages"
     | "accepts"
@@ -65,16 +68,26 @@ export type PeerLink = Readonly<
   >
 >
 
+/** Keeps a busy application back while that gets something done. */
+export interface Expectations {
+  /** `source` has made a step. With `more`, an answer will soon let it make the next. */
+  expect(source: object, more: boolean): void
+}
+
 /** What one link and its sessions ask of their surroundings. `Host` adds what concerns all links. */
 export interface LinkHost {
   readonly settings: Settings
   readonly counts: Counts
   readonly credentials: Credentials
+  readonly attention: Expectations
 
   /** Milliseconds that only go forward. */
   now(): number
   /** Asks for `Dispatcher.handleTime` at `time`, or earlier. */
   wakeAt(time: number): void
+
+  /** Runs a step that may call the application's `psk` or `authorize`, in its async context. */
+  asOwner<T>(step: () => T): T
 
   /** The link has a session. */
   linkUp(link: PeerLink, first: boolean): void
@@ -86,6 +99,7 @@ export interface LinkHost {
   refused(link: PeerLink, packed: Buffer, reason: CodedError): void
   denied(link: PeerLink, denial: Denial): void
   failed(error: Failure, wire?: Wire): void
+  warn(warning: Warning): void
 }
 
 /** The session that carries a link. */
@@ -135,7 +149,10 @@ export class Link extends MessageStream {
   doubtful = false
   heardAt = 0
   forgetAt = Infinity
+  readonly restarts = new Restarts()
 
+  /** Nothing has spoken against its peer since its last session began. */
+  private isWelcome = false
   private remote?: Remote
   private described?: Peer
   private onDrained?: () => void
@@ -147,6 +164,11 @@ export class Link extends MessageStream {
     readonly standing: boolean,
   ) {
     super(host.settings)
+  }
+
+  /** Messages that have got through, either way. */
+  get moved(): number {
+    return this.outbox.acknowledged + this.received
   }
 
   get peer(): Peer | undefined {
@@ -204,6 +226,7 @@ export class Link extends MessageStream {
     this.direct = direct
     this.described = undefined
     this.forgetAt = Infinity
+    this.isWelcome = true
     this.state = "up"
     this.handleSignOfLife()
     if (before?.maxMessageSize !== hello.maxMessageSize || before.maxParts !== hello.maxParts) {
@@ -217,7 +240,7 @@ export class Link extends MessageStream {
     this.session = undefined
     this.state = "away"
     this.doubtful = true
-    if (!this.direct) this.forgetBy(this.heardAt + this.host.settings.idleTimeout)
+    this.forgetBy(this.direct ? "connected" : "behind a hop")
   }
 
   handleSignOfLife(): void {
@@ -236,7 +259,13 @@ export class Link extends MessageStream {
 
   /** The peer has `resumeTimeout` from now to come back. */
   giveNotice(): void {
-    if (this.state === "away") this.forgetBy(this.host.now() + this.host.settings.resumeTimeout)
+    if (this.state === "away") this.forgetBy("cut off")
+  }
+
+  /** The peer has shown that it is there, and too busy to resume. */
+  renewNotice(): void {
+    if (this.state !== "away" || !this.direct || !this.isWelcome) return
+    this.forgetAt = Math.max(this.forgetAt, this.timeFor("busy"))
   }
 
   /** Ends the session, if it has one. The link goes on in the next. */
@@ -246,6 +275,7 @@ export class Link extends MessageStream {
 
   /** What the peer has shown does not pass any more. It stays if a new handshake does, in time. */
   challenge(): void {
+    this.isWelcome = false
     this.interrupt()
     this.giveNotice()
   }
@@ -290,6 +320,11 @@ export class Link extends MessageStream {
     this.host.linkDue(this)
   }
 
+  protected handleWritten(): void {
+    const { outbox, session } = this
+    if (session) this.host.attention.expect(session, outbox.waiting + outbox.unwritten > 0)
+  }
+
   protected handleDenial(denial: Denial): void {
     this.host.denied(this, denial)
   }
@@ -313,8 +348,12 @@ export class Link extends MessageStream {
     }
   }
 
-  private forgetBy(time: number): void {
-    this.forgetAt = Math.min(this.forgetAt, time)
+  private timeFor(absence: Absence): number {
+    return timeToForget(absence, this.host.settings, this.host.now(), this.heardAt)
+  }
+
+  private forgetBy(absence: Absence): void {
+    this.forgetAt = Math.min(this.forgetAt, this.timeFor(absence))
     this.host.wakeAt(this.forgetAt)
   }
 }

@@ -1,70 +1,214 @@
-// The timers of one session.
+// Whether a peer lives is decided here, and nowhere else. Each session has one state.
 //
-// A probe asks about frames: did the last ones arrive? A ping asks about the peer, inside TLS, where
-// no hop can answer for it. A peer that sees our frames and still leaves a ping unanswered has a
-// stream that is stuck, as happens when a record's length is damaged.
+// A probe asks about frames: did the last ones arrive? It also draws a reset where the session is
+// unknown. A ping asks the peer itself, inside TLS, where no hop can answer for it. While it has no
+// answer, each ping interval is judged by the best evidence that it brought:
+//
+//   moving     bytes came, or went and were confirmed, or a blocked peer's stand-in gave its sign
+//   confirmed  the peer has all our frames, and still says nothing
+//   nothing
+//
+// Without a session a link is away, and `timeToForget` says for how long.
 
-const FIRST_PROBE = 250
+import type { Settings } from "./settings"
 
-export class ProbeTimer {
-  dueAt = Infinity
-  /** Probes since the peer last showed progress. */
-  count = 0
+type State = "calling" | "joining" | "well" | "asked" | "ignored" | "silent"
+type Evidence = "moving" | "confirmed" | "nothing"
 
-  start(now: number, longest: number): void {
-    this.count = 0
-    this.dueAt = now + Math.min(FIRST_PROBE, longest)
-  }
+export type Verdict =
+  | "wait"
+  /** The handshake took longer than `handshakeInterval`. */
+  | "fail"
+  /** It stalls, and another may still save the link. */
+  | "retry"
+  | "ping"
+  /** The peer is slow or busy, and keeps its turns. */
+  | "trust"
+  /** Others get its turns. The connection is tested, and behind a hop `idleTimeout` runs. */
+  | "doubt"
+  /** The stream is stuck, as happens when a record's length is damaged. */
+  | "restart"
 
-  repeat(now: number, longest: number): void {
-    this.dueAt = now + Math.min(FIRST_PROBE * 2 ** ++this.count, longest)
-  }
+type Row = Record<Evidence, readonly [Verdict, State]>
 
-  stop(): void {
-    this.dueAt = Infinity
-  }
+/** Plaintext leads from each of these states to "well", which after an interval leads to "asked". */
+// prettier-ignore
+const UNANSWERED: Record<"asked" | "ignored" | "silent", Row> = {
+  asked:   { moving: ["trust", "asked"], confirmed: ["doubt", "ignored"],   nothing: ["doubt", "silent"] },
+  ignored: { moving: ["trust", "asked"], confirmed: ["restart", "ignored"], nothing: ["doubt", "silent"] },
+  silent:  { moving: ["trust", "asked"], confirmed: ["doubt", "ignored"],   nothing: ["doubt", "silent"] },
 }
 
-export type Verdict = "fine" | "ping" | "silent" | "stuck"
+/** Running totals of what a session and its connection have seen move. */
+export interface Motion {
+  /** Bytes that came, also inside a frame. */
+  readonly bytes: number
+  /** Signs that ours arrive. */
+  readonly echoes: number
+}
 
-export class PingTimer {
-  dueAt: number
-  private saidAt: number
-  private heardAt: number
-  private unanswered = false
-  private wasSeen = false
+export const STILL: Motion = { bytes: 0, echoes: 0 }
 
+/** Less in a ping interval is only the probes that a damaged length swallows. */
+export const LEAST_MOTION = 1024
+
+export function hasMoved(before: Motion, now: Motion): boolean {
+  return now.bytes - before.bytes >= LEAST_MOTION || now.echoes !== before.echoes
+}
+
+export interface Witness {
+  readonly motion: Motion
+  /** Every frame of ours is confirmed, and no ping waits behind a long message. */
+  readonly isConfirmed: boolean
+}
+
+type Times = Pick<Settings, "pingInterval" | "resumeTimeout" | "idleTimeout" | "handshakeInterval">
+
+const FIRST_PROBE = 250
+/** A resuming handshake that stalls leaves time for others before the link is forgotten. */
+const TRIES_PER_TIMEOUT = 6
+const LEAST_PATIENCE = 500
+
+export class Liveness {
+  /** Probes since the peer last showed progress. */
+  probes = 0
+  private state: State = "calling"
+  private probeAt = Infinity
+  private judgeAt = Infinity
+  private saidAt = 0
+  private heardAt = 0
+  private before = STILL
+  private readonly failAt: number
+  private readonly retryAt: number
+
+  /** A client that resumes gives the number of handshakes that have just stalled. */
   constructor(
+    private readonly times: Times,
+    private readonly witness: Witness,
     now: number,
-    private readonly interval: number,
+    stalls?: number,
   ) {
-    this.saidAt = this.heardAt = now
-    this.dueAt = now + interval
+    const { handshakeInterval, resumeTimeout, idleTimeout } = times
+    const share = Math.max(LEAST_PATIENCE, Math.min(resumeTimeout, idleTimeout) / TRIES_PER_TIMEOUT)
+    this.failAt = handshakeInterval > 0 ? now + handshakeInterval : Infinity
+    // It doubles, so that a slow `authorize` gets through in the end.
+    this.retryAt = stalls === undefined ? Infinity : now + share * 2 ** stalls
+  }
+
+  /** A frame has come from the other end. */
+  get isAnswered(): boolean {
+    return this.state !== "calling"
+  }
+
+  get isProbing(): boolean {
+    return this.probeAt !== Infinity
+  }
+
+  get dueAt(): number {
+    if (this.state === "calling") return Math.min(this.probeAt, this.failAt)
+    if (this.state === "joining") return Math.min(this.probeAt, this.failAt, this.retryAt)
+    return Math.min(this.probeAt, this.judgeAt)
+  }
+
+  /** A resuming client has waited so long for any answer that its connection is in doubt. */
+  isStranded(now: number): boolean {
+    return this.state === "calling" && now >= this.retryAt
+  }
+
+  answered(): void {
+    if (this.state === "calling") this.state = "joining"
+  }
+
+  linked(now: number): void {
+    this.heard((this.saidAt = now))
+    this.judgeAt = now + this.times.pingInterval
   }
 
   said(now: number): void {
     this.saidAt = now
   }
 
+  /** Plaintext came in a session that is linked. */
   heard(now: number): void {
     this.heardAt = now
-    this.unanswered = this.wasSeen = false
+    this.state = "well"
   }
 
-  /** `seen`: the peer has confirmed the frame that held our ping. */
-  poll(now: number, seen: boolean): Verdict {
-    if (now < this.dueAt) return "fine"
-    if (this.unanswered) {
-      const stuck = seen && this.wasSeen
-      this.wasSeen = seen
-      this.dueAt = now + this.interval
-      return stuck ? "stuck" : "silent"
+  startProbing(now: number): void {
+    this.probes = 0
+    this.probeAt = now + this.probeInterval
+  }
+
+  stopProbing(): void {
+    this.probeAt = Infinity
+  }
+
+  /** Whether a probe is to leave now. */
+  takeProbe(now: number): boolean {
+    if (now < this.probeAt) return false
+    this.probes++
+    this.probeAt = now + this.probeInterval
+    return true
+  }
+
+  /** `undefined` if nothing was due. */
+  judge(now: number): Verdict | undefined {
+    const { state, times } = this
+    if (state === "calling" || state === "joining") {
+      if (now >= this.failAt) return "fail"
+      return state === "joining" && now >= this.retryAt ? "retry" : undefined
     }
+    if (now < this.judgeAt) return undefined
     // Also if only we were silent: the peer may be inside a long message, and unable to ask.
-    this.dueAt = Math.min(this.heardAt, this.saidAt) + this.interval
-    if (now < this.dueAt) return "fine"
-    this.unanswered = true
-    this.dueAt = now + this.interval
-    return "ping"
+    this.judgeAt = Math.min(this.heardAt, this.saidAt) + times.pingInterval
+    if (state === "well" && now < this.judgeAt) return "wait"
+    const [verdict, next] = state === "well" ? PING : UNANSWERED[state][this.evidence()]
+    this.state = next
+    this.before = this.witness.motion
+    this.judgeAt = now + times.pingInterval
+    return verdict
+  }
+
+  private evidence(): Evidence {
+    const { motion, isConfirmed } = this.witness
+    if (motion.bytes - this.before.bytes >= LEAST_MOTION) return "moving"
+    if (isConfirmed) return "confirmed"
+    return hasMoved(this.before, motion) ? "moving" : "nothing"
+  }
+
+  /** While a link waits for this session, each probe may renew that wait, so none may come late. */
+  private get probeInterval(): number {
+    const { pingInterval, resumeTimeout } = this.times
+    const renews = this.state === "calling" && this.retryAt !== Infinity
+    const longest = renews ? Math.max(FIRST_PROBE, resumeTimeout / 3) : Infinity
+    return Math.min(FIRST_PROBE * 2 ** this.probes, pingInterval, longest)
+  }
+}
+
+const PING = ["ping", "asked"] as const
+
+/** What is known of a peer that has no session. */
+export type Absence =
+  /** It is direct, and its connection is up. */
+  | "connected"
+  /** Its connection broke, or it was refused, or it has to prove itself again. */
+  | "cut off"
+  /** It was cut off, and has just shown that it is there but too busy for a handshake. */
+  | "busy"
+  | "behind a hop"
+
+/** `heardAt` is its last sign of life in a session. */
+export function timeToForget(absence: Absence, times: Times, now: number, heardAt: number): number {
+  const { resumeTimeout, idleTimeout } = times
+  switch (absence) {
+    case "connected":
+      return Infinity
+    case "cut off":
+      return now + resumeTimeout
+    // Nothing proves that sign, so it counts for no longer than silence does.
+    case "busy":
+      return Math.min(now + resumeTimeout, heardAt + idleTimeout)
+    case "behind a hop":
+      return heardAt + idleTimeout
   }
 }

@@ -13,6 +13,9 @@ import type { Settings } from "./settings"
 /** Short messages gain nothing from larger frames, which fit the caches less well. */
 const FRAME_CONTENT = 512 * 1024
 
+/** Messages. Each may have a frame of its own. */
+const HALF_A_FLIGHT = 128
+
 const PING = Buffer.from(packControl({ type: "ping" }))
 
 /** Control items and short messages are joined here, so that they share one TLS record. */
@@ -50,6 +53,7 @@ export abstract class MessageStream {
   private given: CreditGiven
   private creditBytes = 0
   private creditMessages = 0
+  private pausesAt = HALF_A_FLIGHT
 
   constructor(private readonly settings: Settings) {
     this.given = new CreditGiven(settings, this.inbox)
@@ -60,11 +64,17 @@ export abstract class MessageStream {
     return this.pingDue
   }
 
-  /** Whether all that waits could leave now, and one message more. */
-  get hasSpareCredit(): boolean {
-    return (
-      this.framed?.hasRoom === true && this.outbox.isWithin(this.creditBytes, this.creditMessages)
-    )
+  /** How many of the waiting messages the peer has no room for. The others only wait for frames. */
+  get beyondCredit(): number {
+    const { outbox, creditBytes, creditMessages } = this
+    return this.framed ? outbox.beyond(creditBytes, creditMessages) : outbox.waiting
+  }
+
+  /** Whether, since this was last asked, so much has come that the peer may have had to wait for us. */
+  hasPausedPeer(): boolean {
+    if (this.received < this.pausesAt) return false
+    this.pausesAt = this.received + HALF_A_FLIGHT
+    return true
   }
 
   /** Whether the outbox can be emptied without cutting a message short in the stream. */
@@ -194,6 +204,8 @@ export abstract class MessageStream {
   }
 
   protected abstract handleArrival(count: number): void
+  /** Bytes of a message have left. */
+  protected abstract handleWritten(): void
   protected abstract handleDrained(): void
   protected abstract handleDenial(denial: Denial): void
 
@@ -218,6 +230,7 @@ export abstract class MessageStream {
     if (this.given.isDue(this.received) || (this.pinged && this.given.isOwed())) {
       const credit = packControl(this.given.give(this.received))
       joined.write(credit, 0, credit.length)
+      if (this.given.arrived > 0) this.pausesAt = 0
     }
     if (this.pingDue) joined.write(PING, 0, PING.length)
     this.ackDue = this.pingDue = this.pinged = false
@@ -231,5 +244,6 @@ export abstract class MessageStream {
     if (joined.length > 0) framed.write(joined.buffer, 0, joined.length)
     if (!short) this.outbox.write(length, framed)
     framed.finish()
+    if (length > 0) this.handleWritten()
   }
 }

@@ -44,6 +44,10 @@ export class Outbox {
   /** Bytes of the messages started in this session, which is what credit counts. */
   private sessionBytes = 0
 
+  /** How far `beyond` has found credit to reach: in messages, and in bytes of this session. */
+  private covered = 0
+  private coveredBytes = 0
+
   private readonly sizes = new Queue<number>()
   private readonly spans = new Queue<Span>()
   private tail?: Span
@@ -89,6 +93,20 @@ export class Outbox {
     return this.sessionBytes + this.waitingBytes < bytes && this.total < messages
   }
 
+  /** How many waiting messages this credit does not allow. */
+  beyond(bytes: number, messages: number): number {
+    if (this.covered <= this.started) {
+      this.covered = this.started
+      this.coveredBytes = this.sessionBytes
+    }
+    const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
+    bytes = this.usable(bytes)
+    while (this.covered < end && this.coveredBytes < bytes) {
+      this.coveredBytes += this.sizes.at(this.covered++ - this.acknowledged)
+    }
+    return this.total - this.covered
+  }
+
   /**
    * Starts the messages that this credit allows: one, and as many more as stay within `room`. A
    * message that begins its frame is not copied when the peer joins its pieces.
@@ -96,7 +114,7 @@ export class Outbox {
   start(bytes: number, messages: number, room: number): void {
     const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
     let { started, sessionBytes } = this
-    bytes = Math.min(bytes, sessionBytes - this.written - this.unwritten + MAX_UNACKNOWLEDGED_SIZE)
+    bytes = this.usable(bytes)
     while (started < end && sessionBytes < bytes) {
       const size = this.sizes.at(started - this.acknowledged)
       if (size > room && started > this.started) break
@@ -155,7 +173,7 @@ export class Outbox {
   /** Prepares for a new session. Returns how many messages will go again. */
   rewind(): number {
     const again = this.countWritten()
-    this.started = this.acknowledged
+    this.covered = this.started = this.acknowledged
     this.written = this.unwritten = this.sessionBytes = this.cursor = this.cursorBytes = 0
     return again
   }
@@ -165,7 +183,7 @@ export class Outbox {
     const count = this.waiting
     let excess = this.waitingBytes
     this.bytes -= excess
-    this.total = this.started
+    this.covered = this.total = this.started
     for (let i = 0; i < count; i++) this.sizes.pop()
     while (excess > 0) {
       const span = this.spans.at(this.spans.length - 1)
@@ -225,6 +243,11 @@ export class Outbox {
     this.spare = undefined
     this.sizes.shrink()
     this.spans.shrink()
+  }
+
+  private usable(credit: number): number {
+    const acknowledged = this.sessionBytes - this.written - this.unwritten
+    return Math.min(credit, acknowledged + MAX_UNACKNOWLEDGED_SIZE)
   }
 
   private countWritten(): number {

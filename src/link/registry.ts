@@ -8,6 +8,7 @@ import { type Failure, failure } from "./failure"
 import type { Candidate, Host } from "./host"
 import type { Link } from "./link"
 import type { LinkSession } from "./link-session"
+import { keepsRestarting } from "./restarts"
 import type { Route } from "./route"
 import { partnersOf, PROBE } from "./socket-types"
 import { UnfinishedMessages } from "./unfinished"
@@ -27,6 +28,9 @@ export class Registry {
   /** No new peer may join, except at an endpoint where messages wait for one. */
   closing = false
   private readonly routes = new WeakMap<Route, OnRoute>()
+  /** The links that are away, and the id of each one's last session. */
+  private readonly left = new Map<string, Link>()
+  private readonly lastSessions = new WeakMap<Link, string>()
   /** How many links are gone but left unread messages. They still count as peers. */
   private unread = 0
 
@@ -41,6 +45,11 @@ export class Registry {
   /** A copy, so that they can be ended in a loop. */
   sessionsOn(route: Route): LinkSession[] {
     return [...this.on(route).sessions]
+  }
+
+  /** The link that is away since the session with this id ended. */
+  leftBy(id: string): Link | undefined {
+    return this.left.get(id)
   }
 
   add(session: LinkSession): void {
@@ -63,8 +72,15 @@ export class Registry {
       this.expelled.at(session)?.dismiss(ending.error)
     }
     if (link === undefined || link.state === "gone") return
-    if (ending.final && link.state === "away") link.dismiss(reasonOf(ending))
-    else this.host.linkChanged(link)
+    if (ending.final && link.state === "away") return link.dismiss(reasonOf(ending))
+    if (session.link) {
+      this.left.set(session.id, link)
+      this.lastSessions.set(link, session.id)
+    }
+    if (session.link || (session.answered && !ending.error && !ending.final)) {
+      this.noteRestart(session, ending, link)
+    }
+    this.host.linkChanged(link)
   }
 
   /** Judges a new peer. One that passes is on the books from here on. */
@@ -90,7 +106,7 @@ export class Registry {
   }
 
   move(link: Link, to: Route, from?: Route): void {
-    this.expelled.delete(link)
+    this.endAbsence(link)
     if (from) this.on(from).links.delete(link)
     this.on(to).links.add(link)
   }
@@ -101,8 +117,24 @@ export class Registry {
     link.markGone(() => this.unread--)
     if (link.route) this.on(link.route).links.delete(link)
     this.links.delete(link)
-    this.expelled.delete(link)
+    this.endAbsence(link)
     this.host.linkGone(link, reason, replace?.())
+  }
+
+  private endAbsence(link: Link): void {
+    this.expelled.delete(link)
+    this.left.delete(this.lastSessions.get(link) ?? "")
+  }
+
+  private noteRestart(session: LinkSession, ending: Ending, link: Link): void {
+    const { host } = this
+    const { wasInMessage, openedAt, route } = session
+    host.counts.restarts++
+    // What is left is our own choice, as when the credentials change.
+    if (!ending.byPeer && !ending.cause && !ending.error) return
+    if (link.restarts.add(link.moved, host.now() - openedAt, wasInMessage)) {
+      host.warn(keepsRestarting(route.wire.address, ending, wasInMessage))
+    }
   }
 
   private on(route: Route): OnRoute {

@@ -1,4 +1,5 @@
 import type { Role } from "../credentials/options"
+import { hasMoved, type Motion, STILL } from "./liveness"
 
 /** The other end of a TCP connection. */
 export interface Remote {
@@ -18,7 +19,15 @@ export interface Wire {
   /** So much waits to be sent that messages should wait elsewhere. */
   readonly isFull?: boolean
   readonly remote?: Remote
+  /** Where the carrier sees more than whole frames. */
+  readonly motion?: Motion
+  /** A ZeroMQ peer has begun to greet on it, and it has not broken since. */
+  readonly isGreeted?: boolean
+  /** Why it last broke, if we broke it. */
+  readonly whyDown?: string
   send(envelope: readonly Buffer[], frame: Buffer): void
+  /** If it breaks while our event loop is blocked, this frame is to reach the peer by a new one. */
+  leaveCard?(frame: Buffer): void
   /** Drops the connection, with all that waits in it, and makes it again. */
   redial(): void
 }
@@ -29,10 +38,24 @@ export class Route {
   onSilence?: () => void
   /** Called while a ping gets no answer. The peer may be busy, or the connection of no more use. */
   onDoubt?: () => void
+  private seen = STILL
+  private movedAt = -Infinity
 
   constructor(
     readonly wire: Wire,
     readonly role: Role,
     public servername: string,
   ) {}
+
+  /** Notes whether the connection has moved. `doubt` relies on a call at least an interval before. */
+  observe(now: number): void {
+    const { motion } = this.wire
+    if (motion && hasMoved(this.seen, motion)) [this.seen, this.movedAt] = [motion, now]
+  }
+
+  /** A peer does not answer. A connection that has moved within `interval` is not to blame. */
+  doubt(now: number, interval: number): void {
+    this.observe(now)
+    if (now - this.movedAt >= interval) this.onDoubt?.()
+  }
 }

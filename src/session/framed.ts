@@ -9,19 +9,18 @@ import {
   FrameKind,
   type Header,
   HEADER_SIZE,
+  MAX_FRAME_SIZE,
   writeCounters,
   writeHeader,
 } from "../codec/frame"
 import { EMPTY, viewOf } from "../codec/message"
 import { FrameBuffers, scratchOf } from "./frame-buffers"
 import type { Session } from "./session"
+import type { Strides } from "./strides"
 
 /** Well below the 1,000 messages at which a stock broker's queue starts to drop. */
 const MAX_UNSEEN = 256
 const REPORT_EVERY = 64
-/** So many large frames would overflow a relay's queue, so bytes are paced too, in strides. */
-const STRIDE = 4 * 1024 * 1024
-const MAX_UNSEEN_STRIDES = 4
 
 const RECORD_OVERHEAD = 22
 
@@ -37,15 +36,14 @@ export interface Outlet {
 }
 
 export class FramedSession {
+  /** A handshake has none. */
+  strides?: Strides
   /** Frames with TLS bytes each way, modulo 2^32. */
   private sent = 0
   private received = 0
   /** How many of ours the peer has seen, and how many of its own we have told it of. */
   private seen = 0
   private reported = 0
-  /** The bytes of the current stride, and `sent` at the end of each that the peer has not seen. */
-  private strideBytes = 0
-  private unseenStrides?: number[]
   private frame: Buffer = EMPTY
   private filled = 0
   private readonly buffers?: FrameBuffers
@@ -69,16 +67,18 @@ export class FramedSession {
     return (this.sent - this.seen) >>> 0
   }
 
+  get hasSpoken(): boolean {
+    return this.sent > 0
+  }
+
   get hasRoom(): boolean {
-    if (this.unseenStrides !== undefined && this.unseenStrides.length >= MAX_UNSEEN_STRIDES) {
-      return false
-    }
-    return this.unseen < MAX_UNSEEN && this.outlet.isFull !== true
+    return this.unseen < MAX_UNSEEN && this.strides?.hasRoom !== false && !this.outlet.isFull
   }
 
   /** The plaintext that the next frame can take. */
   get capacity(): number {
-    const room = this.maxFrameSize - HEADER_SIZE - this.tls.pending
+    const size = Math.min(this.maxFrameSize, this.strides?.length ?? MAX_FRAME_SIZE)
+    const room = size - HEADER_SIZE - this.tls.pending
     return room <= 0 ? 0 : Math.max(0, room - overhead(room))
   }
 
@@ -89,7 +89,7 @@ export class FramedSession {
     if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
       this.seen = header.seen
       this.buffers?.release(this.seen)
-      if (this.unseenStrides !== undefined) this.forgetSeen(this.unseenStrides)
+      this.strides?.confirm(this.seen, this.seen === this.sent)
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
     return "next"
@@ -141,7 +141,7 @@ export class FramedSession {
     this.sent = (this.sent + 1) >>> 0
     this.reported = this.received
     this.transmit(viewOf(frame, 0, filled))
-    if ((this.strideBytes += filled) >= STRIDE) this.endStride()
+    if (this.strides?.add(filled, this.sent)) this.probe()
   }
 
   /** Sends a little plaintext, and whatever TLS itself has to say, without waiting for room. */
@@ -152,17 +152,6 @@ export class FramedSession {
       this.finish()
       plain = EMPTY
     }
-  }
-
-  /** Unasked, a peer that has nothing to say reports by frames alone, which would be too late. */
-  private endStride(): void {
-    this.strideBytes = 0
-    if ((this.unseenStrides ??= []).push(this.sent) > 1) this.probe()
-  }
-
-  private forgetSeen(strides: number[]): void {
-    while (strides.length > 0 && ((this.seen - strides[0]) | 0) >= 0) strides.shift()
-    if (strides.length === 0) this.unseenStrides = undefined
   }
 
   private sendBare(kind: number): void {

@@ -1,6 +1,7 @@
 // `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
 
 import { EventEmitter } from "node:events"
+import type { Scope } from "../async-context"
 import type { NetworkCarrier } from "../carrier/carrier"
 import type { ConnectionEvent } from "../carrier/endpoint"
 import { Hold } from "../carrier/network"
@@ -35,6 +36,7 @@ const MAX_UNREAD = 2000
 export class Observer implements EventSubscriber {
   readonly #reporter: ProcessReporter
   readonly #carrier: NetworkCarrier
+  readonly #asOwner: Scope
   readonly #hold = new Hold()
   readonly #unread = new Queue<Event>()
   #emitter?: EventEmitter
@@ -47,8 +49,9 @@ export class Observer implements EventSubscriber {
     if (typeof socket !== "object" || socket === null) {
       throw new TypeError("Socket must be a socket object")
     }
-    const { carrier, reporter } = wiringOf(socket)
+    const { asOwner, carrier, reporter } = wiringOf(socket)
     if (carrier.closed) throw notASocket("events")
+    this.#asOwner = asOwner
     this.#carrier = carrier
     this.#reporter = reporter
     reporter.observers.add(this)
@@ -128,9 +131,12 @@ export class Observer implements EventSubscriber {
   /** @internal The process is ending, so its listeners cannot be called later. */
   deliverNow(): void {
     while (this.#emitter && this.#unread.length > 0 && !this.#closed) {
-      const event = this.#unread.shift()
-      this.#emitter.emit(event.type, event)
+      this.#emit(this.#unread.shift())
     }
+  }
+
+  #emit(event: Event): void {
+    this.#asOwner(() => this.#emitter?.emit(event.type, event))
   }
 
   #deliver(): void {
@@ -140,7 +146,7 @@ export class Observer implements EventSubscriber {
       this.#reader = undefined
       if (event.type === "end") this.close()
       if (reader) reader.resolve(event)
-      else this.#emitter?.emit(event.type, event)
+      else this.#emit(event)
     }
     // As in zeromq, waiting for events keeps the process alive.
     this.#hold.set(this.isWaiting)

@@ -108,11 +108,13 @@ export abstract class Socket {
 
   /** Whether `receive` would succeed at once. */
   get readable(): boolean {
+    this.#core.look()
     return !this.closed && this.#core.pattern.readable()
   }
 
   /** Whether `send` would succeed at once. */
   get writable(): boolean {
+    this.#core.look()
     return !this.closed && !this.#core.sends.waiting && this.#core.pattern.writable()
   }
 

@@ -1,8 +1,9 @@
 // Joins a socket's core to the real world: a carrier, the clock, files, and the process.
 
 import type { Context } from "zeromq"
+import { presentScope } from "../async-context"
 import { NetworkCarrier } from "../carrier/carrier"
-import { clock, handshakeTime, scheduler } from "../carrier/clock"
+import { attention, clock, handshakeTime, scheduler } from "../carrier/clock"
 import { SocketCore } from "../core/socket-core"
 import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
@@ -22,6 +23,8 @@ export function wiringOf(socket: object): Wiring {
 }
 
 export class Wiring {
+  /** The application's listeners and functions run in the async context of the socket's making. */
+  readonly asOwner = presentScope()
   readonly reporter = new ProcessReporter()
   readonly credentials: CredentialsHolder
   readonly core: SocketCore
@@ -36,6 +39,8 @@ export class Wiring {
     this.core = new SocketCore(settings, makePattern, {
       clock,
       scheduler,
+      attention,
+      asOwner: this.asOwner,
       credentials: this.credentials,
       reporter: this.reporter,
       handshakeTime,

@@ -55,7 +55,7 @@ export class Flow {
 
   resume(): void {
     this.paused = false
-    void this.receiveAll()
+    void wiringOf(this.socket).asOwner(() => this.receiveAll())
     this.sendAll()
   }
 

@@ -57,6 +57,8 @@ class End {
   losses = []
   /** `{ kind, count, local }` */
   denials = []
+  warnings = []
+  attention = { expect() {} }
   dead = false
   #alarm = Infinity
   #due = new Set()
@@ -106,6 +108,10 @@ class End {
     })
   }
 
+  asOwner(step) {
+    return step()
+  }
+
   chooseRoutingId(claimed) {
     return claimed
   }
@@ -141,6 +147,10 @@ class End {
 
   failed(error) {
     this.failures.push(error)
+  }
+
+  warn(warning) {
+    this.warnings.push(warning)
   }
 }
 

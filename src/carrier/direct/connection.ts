@@ -8,14 +8,18 @@
 import { oversizeFrame } from "../../codec/frame"
 import { EMPTY } from "../../codec/message"
 import type { Cancel } from "../../core/environment"
+import { Alarm } from "../../core/timing"
+import { LEAST_MOTION, type Motion } from "../../link/liveness"
 import type { Remote, Wire } from "../../link/route"
-import { scheduler } from "../clock"
+import { attention, clock, scheduler } from "../clock"
 import { GOODBYE_LINGER, type Surroundings } from "../endpoint"
-import { command, dataOf, Greeting, type Mismatch } from "../greeting"
+import { dataOf, Greeting, type Mismatch, OURS } from "../greeting"
 import { closeSocket, Hold, network, NO_SOCKET, Ready, watch, WOULD_BLOCK } from "../network"
+import type { OptionValues } from "../options"
 import type { Allowance, Allowances, Tenant } from "./allowances"
+import { type Beating, Heartbeats, pongFor, SIGN_OF_LIFE } from "./heartbeats"
 import { MessageReader, type MessageSink } from "./reader"
-import { Writer } from "./writer"
+import { messageOf, Writer } from "./writer"
 
 export interface DirectSurroundings extends Surroundings {
   readonly allowances: Allowances
@@ -33,37 +37,45 @@ const MAX_UNSENT = 32 * MiB
 const MAX_UNSENT_WHILE_DOWN = 256 * KiB
 /** Milliseconds after which the other end is taken to wait for our READY. */
 const READY_PATIENCE = 100
-const MAX_PING_CONTEXT = 16
-const TIME_TO_LIVE_UNIT = 100
+/** Milliseconds inside one frame, after which its sender is told that its bytes arrive. */
+const LONG_FRAME = 100
 
 /** All connections read here. No read begins while another's bytes are being handled. */
 const incoming = Buffer.allocUnsafeSlow(128 * KiB)
 
-export abstract class DirectConnection implements Wire, MessageSink, Tenant {
+export abstract class DirectConnection implements Wire, MessageSink, Tenant, Beating {
   abstract readonly dialled: boolean
   readonly givesUpFrames = false
   readonly copiesFrames = true
   remote?: Remote
   isFull = false
+  isPaused = false
+  whyDown?: string
 
   protected id = NO_SOCKET
   protected greeting?: Greeting
   private reader?: MessageReader
   private writer = new Writer()
   private cancelTimers?: Cancel
-  private cancelExpiry?: Cancel
+  private tuning: OptionValues
+  private heartbeats?: Heartbeats
   private allowance: Allowance
   /** What the allowance knows of. */
   private unfinished = 0
   private unsent = 0
   private watched = 0
-  private paused = false
+  private bytesRead = 0
+  private echoes = 0
+  /** Inside a frame: when it began or its sender was last told, and how much we had read by then. */
+  private told?: { readonly at: number; readonly bytes: number }
+  private awaitsFirstFrame = false
 
   constructor(
     protected readonly surroundings: DirectSurroundings,
     readonly address: string,
   ) {
     this.allowance = surroundings.allowances.strangers
+    this.tuning = surroundings.options.values
   }
 
   abstract redial(): void
@@ -77,7 +89,16 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (this.allowance === allowances.peers) return true
     if (listener.useOf(this) !== "peer") return false
     this.changeAllowance(allowances.peers)
+    if (this.isUp) this.attend()
     return true
+  }
+
+  get motion(): Motion {
+    return { bytes: this.bytesRead, echoes: this.echoes }
+  }
+
+  get isGreeted(): boolean {
+    return this.isUp || (this.greeting?.length ?? 0) > 0
   }
 
   protected get isUp(): boolean {
@@ -92,8 +113,24 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (writer.held > 0) this.noteUnsent()
   }
 
+  say(command: Buffer): void {
+    if (this.writer.held > 0 && !this.mayQueue()) return
+    this.writer.write(EMPTY, 0, command)
+    this.noteUnsent()
+  }
+
+  leaveCard(frame: Buffer): void {
+    if (!this.dialled || !this.isUp || this.tuning.reconnectInterval < 0) return
+    network.onBreak(this.id, OURS, messageOf(frame))
+  }
+
+  expire(cause: string): void {
+    this.whyDown = cause
+    this.end("closed")
+  }
+
   pause(on: boolean): void {
-    this.paused = on
+    this.isPaused = on
     this.rewatch()
   }
 
@@ -104,7 +141,9 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
   }
 
   handleMessage(envelope: readonly Buffer[], frame: Buffer): void {
-    this.cancelExpiry?.()
+    this.heartbeats?.handleLife()
+    this.told = undefined
+    if (this.awaitsFirstFrame) this.expectFirstFrame(false)
     this.surroundings.listener.handleFrame(this, envelope, frame)
   }
 
@@ -114,12 +153,11 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
 
   handleCommand(body: Buffer): void {
     if (dataOf(body, "ERROR")) return this.end("closed")
+    if (dataOf(body, "PONG")?.length === 0) this.echoes++
     const ping = dataOf(body, "PING")
-    if (ping === undefined) return
-    if (ping.length >= 2) this.expireAfter(ping.readUInt16BE(0) * TIME_TO_LIVE_UNIT)
-    if (this.writer.held > 0 && !this.mayQueue()) return
-    this.writer.write(EMPTY, 0, command("PONG", ping.subarray(2, 2 + MAX_PING_CONTEXT)))
-    this.noteUnsent()
+    if (ping === undefined) return this.heartbeats?.handleLife()
+    ;(this.heartbeats ??= new Heartbeats(this, this.tuning)).handlePing(ping)
+    this.say(pongFor(ping))
   }
 
   abandonFrame(): void {
@@ -127,13 +165,14 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     this.reader?.abandon()
   }
 
-  protected begin(id: number, handshakeInterval: number): void {
+  protected begin(id: number, values: OptionValues): void {
     this.id = id
+    this.tuning = values
+    this.whyDown = undefined
     this.watched = 0
     this.greeting = new Greeting()
-    if (handshakeInterval > 0) {
-      this.cancelTimers = scheduler.after(handshakeInterval, () => this.end("timeout"))
-    }
+    if (values.handshakeInterval > 0) this.limitGreeting(clock.now() + values.handshakeInterval)
+    this.expectFirstFrame(true)
     this.greet(this.greeting)
     this.rewatch()
   }
@@ -149,16 +188,16 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
       if (count !== WOULD_BLOCK) this.end("closed")
       return 0
     }
-    this.cancelExpiry?.()
+    this.heartbeats?.handleLife()
+    this.bytesRead += count
     if (reader === undefined) this.readGreeting(count)
     else if (room) reader.commit(count)
     else reader.read(incoming, 0, count)
 
     const held = this.reader?.held ?? 0
-    if (held > 0 || this.unfinished > 0) {
-      void this.carriesPeer
-      this.allowance.book(this, (this.unfinished = held))
-    }
+    const carriesPeer = this.id !== NO_SOCKET && this.carriesPeer
+    if (held > 0 || this.unfinished > 0) this.allowance.book(this, (this.unfinished = held))
+    if (held > 0 && carriesPeer) this.tellOfProgress()
     return count
   }
 
@@ -167,6 +206,8 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     const wasUp = this.isUp
     if (wasUp) this.dropUnsent()
     this.shut()
+    // It is about to be made again.
+    if (wasUp && this.dialled) attention.expect(this, true)
     this.handleEnd(cause, wasUp)
   }
 
@@ -181,10 +222,11 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (id === NO_SOCKET) return
     this.id = NO_SOCKET
     this.cancelTimers?.()
-    this.cancelExpiry?.()
+    this.heartbeats?.stop()
     this.reader?.stop()
-    this.reader = this.greeting = this.cancelTimers = undefined
-    this.paused = false
+    this.reader = this.greeting = this.cancelTimers = this.heartbeats = this.told = undefined
+    this.isPaused = false
+    this.expectFirstFrame(false)
     if (writer.id === NO_SOCKET) return closeSocket(id)
     this.writer = new Writer()
     this.noteUnsent()
@@ -192,6 +234,33 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     this.changeAllowance(this.surroundings.allowances.strangers)
     if (writer.held > 0) closeAfterWriting(writer)
     else closeSocket(id)
+  }
+
+  private attend(): void {
+    network.attend(this.id, SIGN_OF_LIFE, Math.max(0, this.tuning.heartbeatInterval))
+  }
+
+  private expectFirstFrame(on: boolean): void {
+    attention.expect(this, (this.awaitsFirstFrame = on))
+  }
+
+  /** By the clock that stops for our own jobs, or two busy ends would never get through it. */
+  private limitGreeting(deadline: number): void {
+    const alarm = new Alarm(clock, scheduler, () => {
+      if (clock.now() >= deadline) this.end("timeout")
+      return deadline
+    })
+    alarm.set(deadline)
+    this.cancelTimers = () => alarm.stop()
+  }
+
+  /** On a slow link the sender's bytes vanish into buffers, and no answer can come before the end. */
+  private tellOfProgress(): void {
+    const { told, bytesRead: bytes } = this
+    const at = clock.now()
+    if (told && (at - told.at < LONG_FRAME || bytes - told.bytes < LEAST_MOTION)) return
+    if (told) this.say(SIGN_OF_LIFE)
+    this.told = { at, bytes }
   }
 
   private readToEnd(): void {
@@ -211,6 +280,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (greeting === undefined) return
     const next = greeting.read(incoming, 0, count)
     this.greet(greeting)
+    this.expectFirstFrame(true)
     if (greeting.outcome === undefined) {
       if (!greeting.isStalled) return
       const cancel = scheduler.after(READY_PATIENCE, () => (greeting.hurry(), this.greet(greeting)))
@@ -220,24 +290,18 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
     if (greeting.outcome !== true) return this.end(greeting.outcome)
     cancelTimers?.()
     this.greeting = this.cancelTimers = undefined
-    this.writer.id = this.id
     const reader = (this.reader = new MessageReader(this))
+    if (this.tuning.heartbeatInterval > 0) this.heartbeats = new Heartbeats(this, this.tuning)
+    if (this.allowance === this.surroundings.allowances.peers) this.attend()
+    this.writer.open(this.id)
     this.flush()
     reader.read(incoming, next, count)
   }
 
-  /** A PING may ask that we hang up if nothing more comes for so many milliseconds. 0 is never. */
-  private expireAfter(time: number): void {
-    this.cancelExpiry?.()
-    if (time === 0) return
-    const expire = (): void => (this.paused ? this.expireAfter(time) : this.end("closed"))
-    const cancel = scheduler.after(time, expire)
-    this.cancelExpiry = () => (cancel(), (this.cancelExpiry = undefined))
-  }
-
   private flush(): void {
-    const wasFull = this.isFull
+    const { isFull: wasFull, unsent } = this
     this.writer.flush()
+    if (this.writer.held < unsent) this.heartbeats?.handleLife()
     this.noteUnsent()
     if (wasFull && !this.isFull) this.surroundings.listener.handleRoom(this)
   }
@@ -269,7 +333,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant {
 
   private rewatch(): void {
     const writes = this.isUp && this.writer.held > 0
-    const events = (this.paused ? 0 : Ready.read) | (writes ? Ready.write : 0)
+    const events = (this.isPaused ? 0 : Ready.read) | (writes ? Ready.write : 0)
     if (events === this.watched || this.id === NO_SOCKET) return
     watch(this.id, (this.watched = events), this)
   }

@@ -126,7 +126,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
       this.remote = network.nameOf(id, true)
       tuneConnection(id, place.family, this.values)
       this.surroundings.events.emit({ type: "connect", address: this.address })
-      this.begin(id, this.values.handshakeInterval)
+      this.begin(id, this.values)
     }
     tuneSocket(id, place.family, this.values)
     const status = network.connect(id, Buffer.from(place.host), place.port)

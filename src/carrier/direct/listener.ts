@@ -1,12 +1,14 @@
 // A `bind` of the direct carrier, and the connections that come by it.
 
 import { lstatSync, unlinkSync } from "node:fs"
+import { EMPTY } from "../../codec/message"
 import { whereIs } from "../../core/reports"
 import { TimeShare } from "../../core/time-share"
 import { codedError, errnoError, type ErrnoError, quote } from "../../errors"
-import { clock, handshakeTime, scheduler } from "../clock"
+import { attention, clock, handshakeTime, scheduler } from "../clock"
 import type { BoundEndpoint } from "../endpoint"
 import { endedEarly, greetedLate, greetedWrongly } from "../failures"
+import { SIGNATURE } from "../greeting"
 import { closeSocket, network, NO_SOCKET, Ready, systemError, watch, WOULD_BLOCK } from "../network"
 import type { OptionValues } from "../options"
 import { type Cause, DirectConnection, type DirectSurroundings } from "./connection"
@@ -30,6 +32,7 @@ const readingTime = new TimeShare(clock, scheduler, {
   share: 1 / 8,
   burst: 20,
   apart: handshakeTime,
+  isGranted: () => attention.isStaying,
 })
 
 export class Listener implements BoundEndpoint {
@@ -54,6 +57,8 @@ export class Listener implements BoundEndpoint {
     }
     const name = network.nameOf(this.id, false)
     this.address = name ? endpointOf(name) : address
+    // An address that the filter keeps out is told nothing, and the stand-in knows no filter.
+    if (this.values.acceptFilters.length === 0) network.onBreak(this.id, SIGNATURE, EMPTY)
     watch(this.id, Ready.read, this)
     surroundings.events.emit({ type: "bind", address: this.address })
   }
@@ -188,7 +193,7 @@ class AcceptedConnection extends DirectConnection {
     const name = events.isObserved ? network.nameOf(id, false) : undefined
     if (name) this.local = endpointOf(name)
     events.emit({ type: "accept", address: this.local ?? this.address })
-    this.begin(id, this.origin.values.handshakeInterval)
+    this.begin(id, this.origin.values)
   }
 
   /** A connection that came to us is not ours to make again. */

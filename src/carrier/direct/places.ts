@@ -42,8 +42,6 @@ function placeOf(
   values: OptionValues,
   resolve: (name: string) => string | undefined,
 ): Place | undefined {
-  // An event loop that is blocked could not keep up the heartbeats.
-  if (values.heartbeatInterval > 0) return undefined
   if (address.startsWith("ipc://")) return ipcPlace(address)
   const match = TCP.exec(address)
   if (!match || !address.startsWith("tcp://") || needsLibzmq(values)) return undefined

@@ -1,4 +1,5 @@
 // A socket's core, joined to virtual time and the network in memory, with real TLS.
+const { Attention } = require("../../../dist/core/attention.js")
 const { SocketCore } = require("../../../dist/core/socket-core.js")
 const { linkOf } = require("../../../dist/link/link.js")
 const { makeSettings } = require("../../../dist/link/settings.js")
@@ -46,6 +47,8 @@ class SimulatedSocket {
     this.core = new SocketCore(makeSettings(type, link), PATTERNS[type], {
       clock,
       scheduler,
+      attention: new Attention(clock, scheduler, { ...scheduler, away: () => 0 }),
+      asOwner: (step) => step(),
       random,
       wallTime: () => network.time.epoch + clock.now(),
       credentials: this.credentials,

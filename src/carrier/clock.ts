@@ -71,7 +71,7 @@ export const scheduler: Scheduler = {
   endOfTurn,
 }
 
-const loop: Loop = {
+export const loop: Loop = {
   away: () => (mayLook() ? network.away() : 0),
   look: (wait) => outside(() => [lookAtSockets(wait), runDue()].includes(true)),
   nextTurn,

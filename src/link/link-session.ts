@@ -66,7 +66,6 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
 
   private readonly liveness: Liveness
   private bytesIn = 0
-  private confirmations = 0
   private peer?: VerifiedPeer
   private greeted = false
   private replyDue = false
@@ -108,7 +107,7 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
   /** Behind a hop, what the connection carries may be for others. */
   get motion(): Motion {
     const own = this.link?.direct ? this.route.wire.motion : undefined
-    return { bytes: own?.bytes ?? this.bytesIn, echoes: (own?.echoes ?? 0) + this.confirmations }
+    return own ?? { bytes: this.bytesIn, echoes: 0 }
   }
 
   get isConfirmed(): boolean {
@@ -126,9 +125,9 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     const place = framed.handleHeader(header, frame.length > HEADER_SIZE)
     if (place === "gap") return this.end({ cause: "a frame was lost on the way" })
     if (place === "repeat") return
-    this.liveness.answered()
+    if (!this.answered) this.liveness.answered(this.host.now())
     if (framed.unseen < unseen) {
-      this.confirmations++
+      this.liveness.confirmed()
       this.restartProbes()
     }
 
@@ -326,10 +325,10 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     } else if (verdict === "trust") {
       link.handleSignOfLife()
       this.host.linkChanged(link)
-    } else if (verdict === "doubt") {
+    } else if (verdict === "pass over" || verdict === "doubt") {
       link.doubt()
       this.host.linkChanged(link)
-      if (this.ended) return
+      if (this.ended || verdict === "pass over") return
       // The link is then overdue, and is forgotten.
       const absence = link.direct ? "connected" : "behind a hop"
       if (now >= timeToForget(absence, settings, now, link.heardAt)) this.end({})

@@ -4,16 +4,24 @@
 // unknown. A ping asks the peer itself, inside TLS, where no hop can answer for it. While it has no
 // answer, each ping interval is judged by the best evidence that it brought:
 //
-//   moving     bytes came, or went and were confirmed, or a blocked peer's stand-in gave its sign
+//   moving     bytes came, or went and were confirmed: the link is slow
 //   confirmed  the peer has all our frames, and still says nothing
+//   echo       its end of the connection gives signs of life, as it does while its loop is blocked
 //   nothing
 //
 // Without a session a link is away, and `timeToForget` says for how long.
 
 import type { Settings } from "./settings"
 
-type State = "calling" | "joining" | "well" | "asked" | "ignored" | "silent"
-type Evidence = "moving" | "confirmed" | "nothing"
+/**
+ *   calling  no frame has come yet              joining
+ *   joining  the handshake is under way         well
+ *   well     plaintext came within an interval  asked
+ *   asked    a ping has no answer               well at any plaintext, or by the table
+ *   ignored  and the peer has confirmed it      the same
+ */
+type State = "calling" | "joining" | "well" | "asked" | "ignored"
+type Evidence = "moving" | "confirmed" | "echo" | "nothing"
 
 export type Verdict =
   | "wait"
@@ -22,28 +30,28 @@ export type Verdict =
   /** It stalls, and another may still save the link. */
   | "retry"
   | "ping"
-  /** The peer is slow or busy, and keeps its turns. */
+  /** The peer keeps its turns. */
   | "trust"
-  /** Others get its turns. The connection is tested, and behind a hop `idleTimeout` runs. */
+  /** Others get its turns while they answer. */
+  | "pass over"
+  /** As that. Also the connection is tested, and behind a hop `idleTimeout` runs. */
   | "doubt"
   /** The stream is stuck, as happens when a record's length is damaged. */
   | "restart"
 
-type Row = Record<Evidence, readonly [Verdict, State]>
-
-/** Plaintext leads from each of these states to "well", which after an interval leads to "asked". */
-// prettier-ignore
-const UNANSWERED: Record<"asked" | "ignored" | "silent", Row> = {
-  asked:   { moving: ["trust", "asked"], confirmed: ["doubt", "ignored"],   nothing: ["doubt", "silent"] },
-  ignored: { moving: ["trust", "asked"], confirmed: ["restart", "ignored"], nothing: ["doubt", "silent"] },
-  silent:  { moving: ["trust", "asked"], confirmed: ["doubt", "ignored"],   nothing: ["doubt", "silent"] },
+const UNANSWERED: Record<Evidence, Record<"asked" | "ignored", readonly [Verdict, State]>> = {
+  moving: { asked: ["trust", "asked"], ignored: ["trust", "asked"] },
+  confirmed: { asked: ["doubt", "ignored"], ignored: ["restart", "ignored"] },
+  echo: { asked: ["pass over", "asked"], ignored: ["pass over", "asked"] },
+  nothing: { asked: ["doubt", "asked"], ignored: ["doubt", "asked"] },
 }
+const PING = ["ping", "asked"] as const
 
-/** Running totals of what a session and its connection have seen move. */
+/** Running totals of what a connection has seen move. */
 export interface Motion {
   /** Bytes that came, also inside a frame. */
   readonly bytes: number
-  /** Signs that ours arrive. */
+  /** Signs of life from its other end, which say that ours arrive. */
   readonly echoes: number
 }
 
@@ -57,6 +65,7 @@ export function hasMoved(before: Motion, now: Motion): boolean {
 }
 
 export interface Witness {
+  /** Behind a hop, only the session's own. */
   readonly motion: Motion
   /** Every frame of ours is confirmed, and no ping waits behind a long message. */
   readonly isConfirmed: boolean
@@ -78,8 +87,10 @@ export class Liveness {
   private saidAt = 0
   private heardAt = 0
   private before = STILL
+  private hasProgress = false
   private readonly failAt: number
-  private readonly retryAt: number
+  private readonly patience: number
+  private retryAt: number
 
   /** A client that resumes gives the number of handshakes that have just stalled. */
   constructor(
@@ -92,7 +103,8 @@ export class Liveness {
     const share = Math.max(LEAST_PATIENCE, Math.min(resumeTimeout, idleTimeout) / TRIES_PER_TIMEOUT)
     this.failAt = handshakeInterval > 0 ? now + handshakeInterval : Infinity
     // It doubles, so that a slow `authorize` gets through in the end.
-    this.retryAt = stalls === undefined ? Infinity : now + share * 2 ** stalls
+    this.patience = stalls === undefined ? Infinity : share * 2 ** stalls
+    this.retryAt = now + this.patience
   }
 
   /** A frame has come from the other end. */
@@ -115,8 +127,15 @@ export class Liveness {
     return this.state === "calling" && now >= this.retryAt
   }
 
-  answered(): void {
-    if (this.state === "calling") this.state = "joining"
+  /** The first frame has come. The wait for a busy server does not count against the handshake. */
+  answered(now: number): void {
+    this.state = "joining"
+    this.retryAt = now + this.patience
+  }
+
+  /** The peer has seen more of our frames. */
+  confirmed(): void {
+    this.hasProgress = true
   }
 
   linked(now: number): void {
@@ -162,9 +181,10 @@ export class Liveness {
     // Also if only we were silent: the peer may be inside a long message, and unable to ask.
     this.judgeAt = Math.min(this.heardAt, this.saidAt) + times.pingInterval
     if (state === "well" && now < this.judgeAt) return "wait"
-    const [verdict, next] = state === "well" ? PING : UNANSWERED[state][this.evidence()]
+    const [verdict, next] = state === "well" ? PING : UNANSWERED[this.evidence()][state]
     this.state = next
     this.before = this.witness.motion
+    this.hasProgress = false
     this.judgeAt = now + times.pingInterval
     return verdict
   }
@@ -173,7 +193,8 @@ export class Liveness {
     const { motion, isConfirmed } = this.witness
     if (motion.bytes - this.before.bytes >= LEAST_MOTION) return "moving"
     if (isConfirmed) return "confirmed"
-    return hasMoved(this.before, motion) ? "moving" : "nothing"
+    if (this.hasProgress) return "moving"
+    return motion.echoes === this.before.echoes ? "nothing" : "echo"
   }
 
   /** While a link waits for this session, each probe may renew that wait, so none may come late. */
@@ -184,8 +205,6 @@ export class Liveness {
     return Math.min(FIRST_PROBE * 2 ** this.probes, pingInterval, longest)
   }
 }
-
-const PING = ["ping", "asked"] as const
 
 /** What is known of a peer that has no session. */
 export type Absence =

@@ -190,7 +190,7 @@ t.test("a Relay stops reading for a server that is behind, and loses nothing", a
   const holds = t.capture(Backpressure.prototype, "hold", Backpressure.prototype.hold)
   const { server, sent, nextCounter } = await floodedRelay(t, { serverTimeout: 600_000 })
   await until(() => holds.calls.length > 0)
-  t.equal(holds.calls[0].args[0].paused, true)
+  t.equal(holds.calls[0].args[0].isPaused, true)
   server.socket.resume()
   const counters = []
   while (counters.length < 48) counters.push(await nextCounter())

@@ -14,6 +14,7 @@ function closedGate() {
   const time = loop.share({ share: 1 / 4, burst: 4, takesIdleTime: true })
   const [passed, linked, begun] = [[], new Set(), new Set()]
   const dispatcher = {
+    handshakes: { isFull: false, makeRoom() {} },
     isLinked: (id) => linked.has(id.trim()),
     hasSession: (id) => begun.has(id.trim()),
     handleJunk: () => passed.push("junk"),
@@ -23,7 +24,7 @@ function closedGate() {
       loop.now++
     },
   }
-  const gate = new HandshakeGate(dispatcher, time)
+  const gate = new HandshakeGate(dispatcher, { ...loop, handshakeTime: time })
   time.spend(() => (loop.now += 10))
 
   /** The frame is overwritten afterwards, as a connection's is. */

@@ -113,7 +113,9 @@ t.test("a server with no session left replaces a useless connection to its hop",
 })
 
 t.test("a peer whose event loop is blocked keeps its link and its session", async (t) => {
-  const server = await actor(t, "echo", { type: "Dealer", name: "s", socket: { tls: pki.server } })
+  // This carrier gives no signs of life meanwhile, so the connection is tested.
+  const socket = { tls: pki.server, link: { carrier: "libzmq" } }
+  const server = await actor(t, "echo", { type: "Dealer", name: "s", socket })
   const gate = await openGate(t, server)
   const hasty = { pingInterval: 20, resumeTimeout: 20, idleTimeout: 40 }
   const client = dial(t, Dealer, gate, { link: hasty })

@@ -67,6 +67,12 @@ t.test("calls on sockets, in any order", async (t) => {
     watch: [id, rarely(fc.nat(4), strange)],
     receive: [id, ...range],
     send: [id, ...range, near(bytes)],
+    flush: [id],
+    discard: [id],
+    attend: [id, near(bytes), rarely(fc.nat(50), strange)],
+    onBreak: [id, near(bytes), rarely(fc.constantFrom(bytes, Buffer.alloc(0)), strange)],
+    look: [rarely(fc.nat(1), noNumber)],
+    away: [],
     hold: [near(false)],
   }
   const step = fc.oneof(
@@ -100,7 +106,7 @@ t.test("a range outside its buffer, and a closed socket, are refused", async (t)
       t.throws(() => call(client, bytes, start, end), RangeError)
     }
   }
-  t.equal(network.send(accepted, Buffer.from("-ab-"), 1, 3, Buffer.from("cd")), 4)
+  t.equal(network.send(accepted, Buffer.from("-ab-"), 1, 3, Buffer.from("cd")), 0, "nothing waits")
   await until(() => network.receive(client, bytes.fill("."), 2, 7) > 0)
   t.equal(String(bytes), "..abcd..")
   for (const host of ["", "x", "::1", "1".repeat(5000)]) {

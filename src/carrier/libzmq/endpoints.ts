@@ -151,6 +151,11 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
     return this
   }
 
+  /** A message that has not left can still go to the next peer here. */
+  get isFull(): boolean {
+    return this.socket.isBehind
+  }
+
   handleBreak(dead: boolean): void {
     this.heard = false
     this.dead ||= dead
@@ -201,7 +206,11 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
 
   /** Always on a new socket, because zeromq warns when a used one is given an id for a connect. */
   private dial(): FrameSocket {
-    const pipes = { pipeOf: () => this, dialled: this }
+    const pipes = {
+      pipeOf: () => this,
+      dialled: this,
+      handleCaughtUp: () => this.listener.handleRoom(this),
+    }
     const socket = new FrameSocket(this.surroundings, pipes, isInproc(this.address), this.configure)
     try {
       socket.router.connect(this.address, { routingId: DIALLED_ID })

@@ -9,6 +9,7 @@ import { MAX_FRAME_SIZE } from "../../codec/frame"
 import { soon } from "../../core/timing"
 import { isCodedError } from "../../errors"
 import { nextTurn } from "../../real-time"
+import { attention, clock } from "../clock"
 import { GOODBYE_LINGER, type Surroundings } from "../endpoint"
 import { MAX_HOP_SIZE, MAX_HOPS, NO_ENVELOPE } from "../envelope"
 import { closeSocket, network, Ready, systemError, watch } from "../network"
@@ -20,6 +21,8 @@ const SEND_QUEUE = 8192
 const FRAMES_PER_TURN = 64
 /** Turns for which a connection's last frames are waited for, if the queue never runs empty. */
 const PATIENCE = 1024
+/** Milliseconds. A program that never awaits must not keep its messages back for good. */
+const LONGEST_BEHIND = 50
 /** zeromq copies a part of up to this size, and keeps a pointer into a larger one. */
 const COPIED_SIZE = 128
 
@@ -39,6 +42,8 @@ export interface Pipes {
   pipeOf(id: Buffer, create: boolean): Pipe | undefined
   /** The one of a `connect`. */
   readonly dialled?: Pipe
+  /** The socket is no longer behind. */
+  handleCaughtUp?(): void
 }
 
 export class FrameSocket {
@@ -50,6 +55,7 @@ export class FrameSocket {
   private readonly needsMonitor: boolean
   private turn = 0
   private pumping = false
+  private behindUntil?: number
   /** A call on the socket may have used up the descriptor's signal. */
   private unchecked = false
   private closed = false
@@ -78,8 +84,21 @@ export class FrameSocket {
       router.close()
       throw error
     }
-    watch(this.watched, Ready.read, { handleReady: this.poke })
+    watch(this.watched, Ready.read, this)
     soon(this.poke)
+  }
+
+  /** zeromq reads only by promises, so a look cannot. What waits may say that the connection broke. */
+  get isBehind(): boolean {
+    return this.behindUntil !== undefined && clock.precise() < this.behindUntil
+  }
+
+  handleReady(): void {
+    if (attention.isStaying && this.isReadable()) {
+      this.behindUntil ??= clock.precise() + LONGEST_BEHIND
+      attention.expect(this, true)
+    }
+    this.poke()
   }
 
   /** inproc has no events. */
@@ -168,12 +187,22 @@ export class FrameSocket {
         await Promise.resolve()
         if (count % FRAMES_PER_TURN !== 0) continue
         this.reportBroken(++this.turn - PATIENCE)
+        if (attention.isStaying) attention.expect(this, true)
+        else this.catchUp()
         await new Promise<void>(nextTurn)
       }
     } finally {
       this.pumping = false
     }
     if (this.broken.size > 0) this.reportBroken(Infinity)
+    attention.expect(this, false)
+    this.catchUp()
+  }
+
+  private catchUp(): void {
+    if (this.behindUntil === undefined || this.closed) return
+    this.behindUntil = undefined
+    this.pipes.handleCaughtUp?.()
   }
 
   private reportBroken(before: number): void {

@@ -5,8 +5,7 @@
 // waits, we read a few times a second, and cause an event of our own to end the last read.
 
 import * as zmq from "zeromq"
-import { nextTurn } from "../../real-time"
-import { clock, scheduler } from "../clock"
+import { clock, loop, scheduler } from "../clock"
 import type { ConnectionEvent } from "../endpoint"
 import { endedEarly, greetedWrongly } from "../failures"
 import { otherMechanism } from "../greeting"
@@ -57,7 +56,7 @@ export class Monitor {
     // A read that is still pending then has emptied the queue, so our own event cannot block,
     // unless the application has held up the event loop since.
     const deadline = clock.precise() + STAYS_ROOMY
-    if (!this.isWanted) nextTurn(() => clock.precise() < deadline && this.mark())
+    if (!this.isWanted) loop.nextTurn(() => clock.precise() < deadline && this.mark())
     scheduler.after(READ_EVERY, this.tick)
   }
 

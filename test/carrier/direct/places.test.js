@@ -50,13 +50,11 @@ t.test("other transports, unusual forms and malformed ones are libzmq's", async 
 t.test("so is an endpoint with an option that only libzmq has", async (t) => {
   for (const options of [
     { socksProxy: "127.0.0.1:1" },
-    { heartbeatInterval: 1 },
     { interface: "lo" },
     { loopbackFastPath: true },
   ]) {
     t.strictSame(both("tcp://127.0.0.1:1", options), NEITHER, Object.keys(options)[0])
   }
-  t.strictSame(both("ipc://path", { heartbeatInterval: 1 }), NEITHER)
   t.equal(both("tcp://127.0.0.1:1", { acceptFilters: ["127.1"] })[0], undefined, "a rare filter")
 })
 

@@ -3,7 +3,7 @@ const { once } = require("node:events")
 const { readFileSync, writeSync } = require("node:fs")
 const { isMainThread, parentPort, Worker, workerData } = require("node:worker_threads")
 const zmq = require("../../../dist")
-const { scheduler } = require("../../../dist/carrier/clock.js")
+const { loop } = require("../../../dist/carrier/clock.js")
 const { Monitor } = require("../../../dist/carrier/libzmq/monitor.js")
 
 const tls = JSON.parse(process.env.TLS)
@@ -53,18 +53,19 @@ const scenes = {
 
   /** Blocks, until stdin ends, just before the monitor causes an event of its own. */
   async "blocked monitor"() {
-    const { nextTurn } = scheduler
+    const { nextTurn } = loop
     const pull = bound(zmq.Pull, { backlog: 2000 })
     void pull.events
-    scheduler.nextTurn = (action) => {
-      scheduler.nextTurn = nextTurn
+    const received = pull.receive()
+    loop.nextTurn = (action) => {
+      loop.nextTurn = nextTurn
       return nextTurn(() => {
         writeSync(1, `${pull.lastEndpoint}\n`)
         readFileSync(0)
         action()
       })
     }
-    console.log(`got ${await pull.receive()}`)
+    console.log(`got ${await received}`)
   },
 
   async "terminate workers"() {

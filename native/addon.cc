@@ -6,6 +6,7 @@
 #include "context.h"
 #include "memory.h"
 #include "net/network.h"
+#include "net/resolver.h"
 #include "verifier.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
@@ -17,6 +18,7 @@ static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   zmtls::ExportCertificates(env, exports);
   zmtls::ExportMemory(env, exports);
   zmtls::ExportNetwork(env, exports);
+  zmtls::ExportResolver(env, exports);
   return exports;
 }
 

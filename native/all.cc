@@ -10,6 +10,7 @@
 #include "memory.cc"
 #include "names.cc"
 #include "net/network.cc"
+#include "net/resolver.cc"
 #include "net/sockets.cc"
 #include "revocations.cc"
 #include "trust.cc"

@@ -60,7 +60,7 @@ function checkProgramName(): void {
   throw codedError("ERR_ZMTLS_ADDON_LOAD", message)
 }
 
-function load(): unknown {
+function find(): string {
   const file = [BUILT, PREBUILT].find((candidate) => existsSync(candidate))
   if (file === undefined) {
     if (isBundled) throw bundleError()
@@ -68,6 +68,10 @@ function load(): unknown {
     throw codedError("ERR_ZMTLS_ADDON_MISSING", message)
   }
   if (file === PREBUILT) checkProgramName()
+  return file
+}
+
+function load(file: string): unknown {
   const module = { exports: {} }
   try {
     // `require` binds symbols at their first use, where a missing one kills the process.
@@ -78,5 +82,7 @@ function load(): unknown {
   return module.exports
 }
 
+export const addonFile = find()
+
 /** The compiled contents of `native/`. Each layer declares the type of the part it uses. */
-export const addon: unknown = load()
+export const addon: unknown = load(addonFile)

@@ -155,6 +155,12 @@ void Socket::Close() {
 }
 
 int Socket::SetOption(std::string_view name, int value) {
+  if (name == "resetOnClose") {
+    linger none = {};
+    none.l_onoff = value != 0;
+    const char* bytes = reinterpret_cast<const char*>(&none);
+    return setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, bytes, sizeof none) ? LastError() : 0;
+  }
   for (const SocketOption& option : kSocketOptions) {
     if (option.name != name) continue;
     const char* bytes = reinterpret_cast<const char*>(&value);

@@ -4,14 +4,14 @@
 import * as zmq from "zeromq"
 import { checkAddress } from "../core/address"
 import type { Carrier, CarrierListener, Connection, Finding } from "../core/carrier"
-import { errnoError, ignoredOption, isCodedError, warn } from "../errors"
+import { errnoError, isCodedError } from "../errors"
 import { type CarrierName, checkCarrier } from "../link/settings"
 import { ConnectionTest } from "./connection-test"
 import { Allowances, type Limits } from "./direct/allowances"
 import type { DirectSurroundings } from "./direct/connection"
 import { Dial } from "./direct/dial"
 import { Listener } from "./direct/listener"
-import { placeToBind, placeToDial } from "./direct/places"
+import { locate, placeToBind, placeToDial } from "./direct/places"
 import {
   type BoundEndpoint,
   type DialledEndpoint,
@@ -22,13 +22,14 @@ import {
 import { LibzmqBind, LibzmqDial } from "./libzmq/endpoints"
 import { Hold } from "./network"
 import { CarrierOptions, refuseUnbind } from "./options"
+import { Restrictions } from "./restrictions"
 
 export interface CarrierSetup extends Limits {
   readonly carrier?: CarrierName
   readonly context?: zmq.Context
   readonly events?: EventOutlet
-  /** The application chose `maxConnections`, and so relies on it. */
-  readonly limitsConnections: boolean
+  /** The names of those limits that the application chose, and so relies on. */
+  readonly chosenLimits: readonly string[]
   onClose?(): void
 }
 
@@ -52,6 +53,7 @@ export class NetworkCarrier implements Carrier {
   closed = false
 
   private readonly surroundings: DirectSurroundings
+  private readonly restrictions: Restrictions
   private readonly mayBeDirect: boolean
   /** With the address as the application gave it. */
   private readonly bound = new Map<BoundEndpoint, string>()
@@ -76,7 +78,10 @@ export class NetworkCarrier implements Carrier {
     }
     countIn(context, 1)
     this.mayBeDirect = carrier === "auto"
-    this.options = new CarrierOptions(context)
+    const restrictions = (this.restrictions = new Restrictions(setup.chosenLimits))
+    this.options = new CarrierOptions(context, (name, values) =>
+      restrictions.checkChange(name, values),
+    )
     this.initialLinger = context.blocky ? -1 : 0
     this.surroundings = {
       listener: this.watching(listener),
@@ -98,21 +103,21 @@ export class NetworkCarrier implements Carrier {
   bind(address: string): string {
     checkAddress(address)
     const { surroundings } = this
-    const place = this.mayBeDirect ? placeToBind(address, this.options.values) : undefined
+    const { values } = this.options
+    this.restrictions.checkBind(address, values)
+    const place = this.mayBeDirect ? placeToBind(address, values) : undefined
     const endpoint = place
       ? new Listener(surroundings, address, place)
       : new LibzmqBind(surroundings, address)
     this.bound.set(endpoint, address)
-    if (!place && this.setup.limitsConnections && !address.startsWith("inproc://")) {
-      const message = `maxConnections has no effect at ${endpoint.address}, which libzmq serves: limit its connections with a firewall`
-      warn(ignoredOption(message))
-    }
+    this.restrictions.handleBind(endpoint.address, values, place !== undefined)
     return (this.lastEndpoint = endpoint.address)
   }
 
   unbind(address: string): void {
     const endpoint = this.findBound(address) ?? refuseUnbind(address)
     this.bound.delete(endpoint)
+    this.restrictions.handleUnbind(endpoint.address)
     if (endpoint.unbind()) this.retire(endpoint)
     else this.unbound.push(endpoint)
   }
@@ -125,6 +130,7 @@ export class NetworkCarrier implements Carrier {
       ? new Dial(surroundings, address, place)
       : new LibzmqDial(surroundings, address)
     this.dialled.set(endpoint.connection, endpoint)
+    this.restrictions.handleConnect(address, this.options.values, place !== undefined)
     this.lastEndpoint = address
     return endpoint.connection
   }
@@ -187,14 +193,15 @@ export class NetworkCarrier implements Carrier {
   /** By its real address, or by any spelling of it. A wildcard for the port names none. */
   private findBound(address: string): BoundEndpoint | undefined {
     const { values } = this.options
-    const wanted = JSON.stringify(placeToBind(address, values) ?? address)
-    for (const [endpoint, given] of this.bound) {
-      if (given === address && !/(:0|\*)$/.test(given)) return endpoint
-      if (JSON.stringify(placeToBind(endpoint.address, values) ?? endpoint.address) === wanted) {
-        return endpoint
-      }
+    const spell = (each: string): string => {
+      const place = placeToBind(each, values)
+      return JSON.stringify(place ? locate(place) : each)
     }
-    return undefined
+    const bound = [...this.bound]
+    const same = bound.find(([, given]) => given === address && !/(:0|\*)$/.test(given))
+    if (same) return same[0]
+    const wanted = spell(address)
+    return bound.find(([endpoint]) => spell(endpoint.address) === wanted)?.[0]
   }
 
   private retire(endpoint: Endpoint): void {
@@ -217,6 +224,7 @@ export class NetworkCarrier implements Carrier {
       },
       handleJunk: (connection, cause) => listener.handleJunk(connection, cause),
       handleRefusal: (connection, kind, error) => listener.handleRefusal(connection, kind, error),
+      handleLookup: (connection, error) => listener.handleLookup?.(connection, error),
       handleRoom: (connection) => listener.handleRoom(connection),
       useOf: (connection) => listener.useOf(connection),
     }

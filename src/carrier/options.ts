@@ -3,6 +3,7 @@
 import { isUint8Array } from "node:util/types"
 import * as zmq from "zeromq"
 import { errnoError } from "../errors"
+import { giveFilter, type Subnet, subnetOf } from "./filters"
 
 /** Those that the direct carrier reads, as a new socket has them. */
 const DEFAULTS = {
@@ -26,7 +27,7 @@ const DEFAULTS = {
   typeOfService: 0,
 }
 
-export type OptionValues = Readonly<typeof DEFAULTS & { acceptFilters: readonly string[] }>
+export type OptionValues = Readonly<typeof DEFAULTS & { acceptFilters: readonly Subnet[] }>
 
 /** libzmq judges every value, so that both carriers take and refuse just what zeromq does. */
 let judge: zmq.Router | undefined
@@ -63,7 +64,11 @@ export class CarrierOptions {
   /** As the application gave them, and as they read back. */
   private readonly given = new Map<string, { value: unknown; read: unknown }>()
 
-  constructor(readonly context: zmq.Context) {
+  /** `check` may refuse a change, by throwing. */
+  constructor(
+    readonly context: zmq.Context,
+    private readonly check?: (name: string, values: OptionValues) => void,
+  ) {
     this.values = { acceptFilters: [], ...DEFAULTS, ipv6: context.ipv6 }
   }
 
@@ -82,8 +87,8 @@ export class CarrierOptions {
     const readable = isReadable(name)
     Reflect.set(askJudge(), name, value)
     const read: unknown = readable ? Reflect.get(askJudge(), name) : undefined
+    if (Object.hasOwn(DEFAULTS, name)) this.change(name, { ...this.values, [name]: read })
     this.given.set(name, { value: isUint8Array(value) ? Buffer.from(value) : value, read })
-    if (Object.hasOwn(DEFAULTS, name)) this.values = { ...this.values, [name]: read }
   }
 
   /** A function that gives a libzmq socket the options as they are now. */
@@ -91,9 +96,9 @@ export class CarrierOptions {
     const given = [...this.given]
     const { acceptFilters, ipv6 } = this.values
     return (socket) => {
+      giveFilter(socket, acceptFilters)
       socket.ipv6 = ipv6
       for (const [name, { value }] of given) Reflect.set(socket, name, value)
-      for (const filter of acceptFilters) socket.tcpAcceptFilter = filter
     }
   }
 
@@ -105,7 +110,13 @@ export class CarrierOptions {
     Reflect.set(socket, "tcpAcceptFilter", value)
     socket.tcpAcceptFilter = null
     const filter = isUint8Array(value) ? Buffer.from(value).toString() : value
-    const acceptFilters = typeof filter === "string" ? [...this.values.acceptFilters, filter] : []
-    this.values = { ...this.values, acceptFilters }
+    const acceptFilters =
+      typeof filter === "string" ? [...this.values.acceptFilters, subnetOf(filter)] : []
+    this.change("tcpAcceptFilter", { ...this.values, acceptFilters })
+  }
+
+  private change(name: string, values: OptionValues): void {
+    this.check?.(name, values)
+    this.values = values
   }
 }

@@ -1,4 +1,5 @@
 import { context } from "zeromq"
+import { isLookupFailure } from "../carrier/lookup"
 import { type CodedError, isCodedError, quote } from "../errors"
 import { probe } from "../socket/probe"
 import { bareName, type CertificateFacts, factsOf } from "./certificate-facts"
@@ -69,6 +70,7 @@ const asJson = (value: object): string => asciiJson(value, 2)
 
 function exitFor(error: CodedError): number {
   if (["ECONNREFUSED", "ERR_TLS_HANDSHAKE_TIMEOUT"].includes(error.code)) return Exit.noAnswer
+  if (isLookupFailure(error)) return Exit.noAnswer
   return "kind" in error ? Exit.refused : Exit.failed
 }
 

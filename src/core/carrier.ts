@@ -25,6 +25,8 @@ export interface CarrierListener {
   handleJunk(connection: Connection, cause?: () => CodedError): void
   /** The carrier itself turned the other end away. */
   handleRefusal(connection: Connection, kind: FailureKind, error: CodedError): void
+  /** The host name of a connection of ours gave no address. Without `error`, it has one again. */
+  handleLookup?(connection: Connection, error?: CodedError): void
   /** The connection is no longer full. */
   handleRoom(connection: Connection): void
   /** The connection broke. If `dead`, it is made again only by `redial`. */

@@ -42,6 +42,7 @@ export class Endpoints implements CarrierListener {
     private readonly dispatcher: Dispatcher,
     private readonly settings: Settings,
     environment: Pick<Environment, "credentials" | "handshakeTime" | "openCarrier">,
+    readonly handleLookup: CarrierListener["handleLookup"],
   ) {
     this.credentials = environment.credentials
     this.gate = new HandshakeGate(dispatcher, environment.handshakeTime)

@@ -34,9 +34,11 @@ const addressOf = (link?: PeerLink): string => link?.via?.wire.address ?? ""
 export class Reports {
   private readonly warned = new Set<string>()
   private waiters: { resolve(peer: Peer): void; reject(error: Error): void }[] = []
-  /** The latest refusal or loss since a peer last joined, and a refusal that `ready` still owes. */
-  private trouble?: CodedError
+  /** The latest failure or loss since a peer last joined, and a refusal that `ready` still owes. */
+  trouble?: CodedError
   private untold?: CodedError
+  /** The connections whose host name has no address at present, and why. */
+  private readonly unresolved = new WeakMap<Wire, CodedError>()
   private lossWasAskedFor = false
   private exiting = false
 
@@ -75,6 +77,21 @@ export class Reports {
     const heard = this.reporter.emit({ type: `handshake:error:${failure.kind}`, ...where, error })
     if (heard || waiters.length > 0) this.warned.add(error.code)
     else this.warnOnce(error.code, `a TLS session at ${address} failed: ${error.message}`)
+  }
+
+  /** A name may well appear later, as a server may, so `ready()` goes on waiting. */
+  lookedUp(wire: Wire, failure?: CodedError): void {
+    const known = this.unresolved.get(wire)
+    if (failure === undefined) {
+      if (this.trouble === known) this.trouble = undefined
+      return void this.unresolved.delete(wire)
+    }
+    if (failure.code === known?.code) return void (this.trouble ??= known)
+    const { address } = wire
+    const error = asHandshakeError(failure, { address })
+    this.unresolved.set(wire, (this.trouble = error))
+    if (this.reporter.emit({ type: "handshake:error:other", address, error })) return
+    this.warnOnce(error.code, `still trying to connect to ${address}, but ${error.message}`)
   }
 
   /** `told`: a `flush()` rejects for it. Without `link`, a `Proxy` had them, which is always told. */
@@ -121,7 +138,8 @@ export class Reports {
   }
 
   close(): void {
-    for (const waiter of this.waiters.splice(0)) waiter.reject(isClosed())
+    const cause = this.trouble && { cause: this.trouble }
+    for (const waiter of this.waiters.splice(0)) waiter.reject(Object.assign(isClosed(), cause))
   }
 
   private warnOnce(code: string, message: string, topic = ""): void {

@@ -81,7 +81,12 @@ export class SocketCore implements Host {
     const { counts, dispatcher } = this
     const { links } = dispatcher
     settings.origin = randomFillSync(Buffer.alloc(TOKEN_SIZE))
-    const { carrier } = (this.endpoints = new Endpoints(dispatcher, settings, environment))
+    const { carrier } = (this.endpoints = new Endpoints(
+      dispatcher,
+      settings,
+      environment,
+      (wire, error) => this.reports.lookedUp(wire, error),
+    ))
     const behaviour = (this.behaviour = initialBehaviour(carrier.initialLinger))
     const reports = (this.reports = new Reports(environment.reporter))
     const keepAlive = (this.keepAlive = new KeepAlive((on) => carrier.keepAlive(on)))
@@ -141,6 +146,11 @@ export class SocketCore implements Host {
   }
 
   /** Nothing listens at an endpoint that we connect to. */
+  /** What a timeout would give as its cause. */
+  get trouble(): CodedError | undefined {
+    return this.reports.trouble
+  }
+
   get findsNobody(): boolean {
     return this.dispatcher.findsNobody
   }

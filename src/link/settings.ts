@@ -70,12 +70,13 @@ const NUMBERS: Record<NumericOption, [initial: number, least: number, most?: num
 }
 
 const NAMES = [...Object.keys(NUMBERS), "redeliver", "carrier"]
+const CARRIER_LIMITS = ["maxConnections", "maxUnfinishedSize"] as const
 
 /** All that the link layer needs to know of its socket. The socket may change it at any time. */
 export interface Settings extends Required<Omit<LinkOptions, "carrier">> {
   readonly carrier?: CarrierName
-  /** The application chose `maxConnections`, and so relies on it. */
-  readonly limitsConnections: boolean
+  /** Those of the carrier's limits that the application chose, and so relies on. */
+  readonly chosenLimits: readonly string[]
   readonly socketType: string
   routingId?: Buffer
   /** Random, and said in every hello. */
@@ -121,8 +122,7 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     const ofOnePeer = numbers.maxSubscriptionsSize + overhead
     numbers.maxTotalSubscriptionsSize = Math.max(numbers.maxTotalSubscriptionsSize, ofOnePeer)
   }
-  const limitsConnections = options.maxConnections !== undefined
-  if (!limitsConnections)
+  if (options.maxConnections === undefined)
     numbers.maxConnections = Math.max(numbers.maxConnections, numbers.maxPeers)
   if (numbers.idleTimeout <= numbers.pingInterval) {
     throw invalidOption(
@@ -135,7 +135,7 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
   return {
     carrier: checkCarrier("link.carrier", options.carrier),
     ...numbers,
-    limitsConnections,
+    chosenLimits: CARRIER_LIMITS.filter((name) => options[name] !== undefined),
     redeliver,
     socketType,
     routingId: undefined,

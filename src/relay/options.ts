@@ -51,7 +51,7 @@ export function checkOptions(
     ...numbers,
     context,
     carrier: checkCarrier("carrier", carrier),
-    limitsConnections: options.maxConnections !== undefined,
+    chosenLimits: options.maxConnections === undefined ? [] : ["maxConnections"],
     ...BOUNDS,
   }
 }

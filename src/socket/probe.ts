@@ -1,5 +1,6 @@
 // Asks a server who it is, without becoming its peer.
 
+import { isLookupFailure } from "../carrier/lookup"
 import type { Cancel } from "../core/environment"
 import type { Peer, TlsOptions } from "../credentials/options"
 import { codedError } from "../errors"
@@ -20,17 +21,26 @@ export async function probe(
   { tls, timeout = 5000 }: { tls: TlsOptions; timeout?: number },
 ): Promise<Probed> {
   let socketType = ""
-  const { core, credentials } = new Wiring(makeSettings(PROBE), (port) =>
+  const { core, credentials, reporter } = new Wiring(makeSettings(PROBE), (port) =>
     Object.assign(new PullPattern(port), {
       joined: (link: PeerLink) => (socketType = link.hello?.socket ?? ""),
     }),
   )
+  // The rejection tells of a name without an address, so it needs no warning.
+  reporter.observers.add({
+    isWaiting: false,
+    push: (event) => "error" in event && isLookupFailure(event.error),
+    listensTo: () => false,
+    deliverNow() {},
+  })
   let cancel: Cancel | undefined
   try {
     credentials.set(tls)
     core.connect(endpoint)
     const late = new Promise<never>((_, reject) => {
       const expire = (): void => {
+        const { trouble } = core
+        if (trouble && isLookupFailure(trouble)) return reject(trouble)
         reject(
           core.findsNobody
             ? codedError("ECONNREFUSED", `nothing listens at ${endpoint}`)

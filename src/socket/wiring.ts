@@ -45,7 +45,7 @@ export class Wiring {
         (this.carrier = new NetworkCarrier(listener, {
           carrier: settings.carrier,
           maxConnections: settings.maxConnections,
-          limitsConnections: settings.limitsConnections,
+          chosenLimits: settings.chosenLimits,
           maxUnfinishedSize: settings.maxUnfinishedSize,
           // Each peer's window bounds it.
           maxUnsentSize: Infinity,

@@ -1,4 +1,3 @@
-const { once } = require("node:events")
 const { join } = require("node:path")
 const t = require("tap")
 const zeromq = require("zeromq")
@@ -76,12 +75,6 @@ t.test("a connection is tested with the options that it was made with", async (t
     [await beating.next(), await beating.next()].find(({ name }) => name),
     { name: "PING" },
   )
-})
-
-t.test("maxConnections warns where libzmq serves", async (t) => {
-  const warning = once(process, "warning")
-  await serve(t, Pull, { link: { carrier: "libzmq", maxConnections: 1 } })
-  t.match(await warning, [{ code: "ZMTLS_OPTION_IGNORED", message: /^maxConnections/ }])
 })
 
 t.test("a socket follows its context's ipv6, blocky and maxSockets", async (t) => {

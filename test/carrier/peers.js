@@ -2,6 +2,7 @@
 const { randomBytes } = require("node:crypto")
 const { EventEmitter, once } = require("node:events")
 const net = require("node:net")
+const { networkInterfaces } = require("node:os")
 const { NetworkCarrier } = require("../../dist/carrier/carrier.js")
 const { bareFrame, FrameKind } = require("../../dist/codec/frame.js")
 const { until } = require("../support/sockets.js")
@@ -12,6 +13,12 @@ delete process.env.ZEROMQ_TLS_CARRIER
 
 const CARRIERS = ["auto", "libzmq"]
 const MiB = 1024 * 1024
+
+const onLinux = { skip: process.platform !== "linux" && "needs Linux" }
+const hasIPv6 = Object.values(networkInterfaces()).some((all) =>
+  all.some(({ address }) => address === "::1"),
+)
+const withIPv6 = { skip: !hasIPv6 && "needs ::1" }
 
 const portOf = (to) => Number((to.lastEndpoint ?? to).split(":").pop())
 
@@ -150,10 +157,12 @@ module.exports = {
   CARRIERS,
   MiB,
   newSession,
+  onLinux,
   portOf,
   rawPeer,
   rawServer,
   record,
   strangeFrame,
   vacantPort,
+  withIPv6,
 }

@@ -1,9 +1,8 @@
 // A `connect` of the direct carrier: one connection that is made again whenever it breaks.
 //
 //   looking up the name -> connecting -> greeting -> up
-//   each can fail into waiting, from where it begins again
+//   each can fail into connecting to the name's next address, and after the last into waiting
 
-import { lookup, V4MAPPED } from "node:dns"
 import type { CarrierListener, Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
 import { whereIs } from "../../core/reports"
@@ -12,20 +11,28 @@ import { ipVersion } from "../../credentials/names"
 import { clock, scheduler } from "../clock"
 import { type DialledEndpoint, UNOBSERVED } from "../endpoint"
 import { endedEarly, greetedLate } from "../failures"
+import { HostName } from "../lookup"
 import { closeSocket, network, Ready, watch } from "../network"
 import { type Cause, DirectConnection, type DirectSurroundings } from "./connection"
-import { type Place, withoutIPv6 } from "./places"
+import { type Place, placeAt, withoutIPv6 } from "./places"
 import { tuneConnection, tuneSocket } from "./tuning"
 
 /** Milliseconds after which a connection that is still being made counts as finding nobody. */
 const ABSENT_AFTER = 2000
 /** For a `reconnectInterval` of 0. */
 const LEAST_INTERVAL = 100
+/** Milliseconds for an address that is not a name's last. They grow, for a slow network's sake. */
+const FIRST_PATIENCE = 1000
+const LONGEST_PATIENCE = 32_000
 
 export class Dial extends DirectConnection implements DialledEndpoint {
   readonly dialled = true
   /** Gives up the lookup, the connecting or the wait. */
   private cancel?: Cancel
+  private readonly name?: HostName
+  /** The addresses that this attempt has not tried yet. */
+  private untried: Place[] = []
+  private patience = FIRST_PATIENCE
   private interval = 0
   private triedAt = 0
   /** The latest attempt found nobody. */
@@ -39,6 +46,11 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     private readonly values = surroundings.options.values,
   ) {
     super(surroundings, address)
+    if (place.family !== 0 && !ipVersion(place.host)) {
+      this.name = new HostName(place.host, place.family === 6, (error) =>
+        surroundings.listener.handleLookup?.(this, error),
+      )
+    }
     this.attempt()
   }
 
@@ -90,7 +102,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
       listener.handleRefusal(this, "protocol", cause.error)
       return listener.handleDown(this, true)
     }
-    if (wasUp) this.interval = 0
+    if (wasUp) [this.interval, this.patience, this.untried] = [0, FIRST_PATIENCE, []]
     this.retry()
     if (wasUp) listener.handleDown(this, values.reconnectInterval < 0)
   }
@@ -102,15 +114,14 @@ export class Dial extends DirectConnection implements DialledEndpoint {
   }
 
   private attempt(): void {
-    const { family, host } = this.place
+    const { name, place } = this
     this.triedAt = clock.now()
-    if (family === 0 || ipVersion(host)) return this.connect(this.place)
-    let wanted = true
-    this.cancel = () => (wanted = false)
-    lookup(host, { family, hints: family === 6 ? V4MAPPED : 0 }, (error, found) => {
-      if (!wanted) return
-      if (error) this.fail(false)
-      else this.connect({ ...this.place, host: found })
+    if (name === undefined) return this.connect(place)
+    this.cancel = name.lookUp((addresses) => {
+      this.untried = addresses.map((host) => placeAt(host, place.port, place.family === 6))
+      const first = this.untried.shift()
+      if (first) this.connect(first)
+      else this.fail(false)
     })
   }
 
@@ -121,7 +132,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
       return fallback ? this.connect(fallback) : this.fail(false)
     }
     const conclude = (status: number): void => {
-      if (status < 0) return (closeSocket(id), this.fail(true))
+      if (status < 0 || resetIfLooped(id)) return (closeSocket(id), this.fail(true))
       this.cancel = undefined
       this.remote = network.nameOf(id, true)
       tuneConnection(id, place.family, this.values)
@@ -130,12 +141,17 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     }
     tuneSocket(id, place.family, this.values)
     const status = network.connect(id, Buffer.from(place.host), place.port)
-    if (status <= 0) return conclude(status)
+    // Looking at once frees the port even if the application blocks the event loop next.
+    if (status <= 0 || resetIfLooped(id)) return conclude(status)
 
     this.surroundings.events.emit({ type: "connect:delay", address: this.address })
     const { connectTimeout } = this.values
-    const cancelTimer =
-      connectTimeout > 0 ? scheduler.after(connectTimeout, () => conclude(-1)) : undefined
+    const timeout = connectTimeout || (this.untried.length > 0 ? this.patience : 0)
+    const giveUp = (): void => {
+      this.patience = Math.min(this.patience + FIRST_PATIENCE, LONGEST_PATIENCE)
+      conclude(-1)
+    }
+    const cancelTimer = timeout > 0 ? scheduler.after(timeout, giveUp) : undefined
     this.cancel = () => (cancelTimer?.(), closeSocket(id))
     watch(id, Ready.write, {
       handleReady(events) {
@@ -154,6 +170,8 @@ export class Dial extends DirectConnection implements DialledEndpoint {
 
   /** With `reconnectMaxInterval` the wait doubles up to that. Without, it has jitter. */
   private retry(): void {
+    const next = this.untried.shift()
+    if (next) return this.connect(next)
     const { reconnectInterval, reconnectMaxInterval } = this.values
     if (reconnectInterval < 0) return
     const first = reconnectInterval || LEAST_INTERVAL
@@ -164,4 +182,16 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     this.surroundings.events.emit({ type: "connect:retry", address: this.address, interval })
     this.cancel = scheduler.after(interval, () => this.attempt())
   }
+}
+
+/**
+ * Where nothing listens at a local port, the system may give a client that very port, and connect it
+ * to itself. After an orderly close the port would stay in TIME_WAIT, and keep the server out.
+ */
+function resetIfLooped(id: number): boolean {
+  const far = network.nameOf(id, true)
+  const near = far && network.nameOf(id, false)
+  const looped = near !== undefined && near.port === far?.port && near.address === far.address
+  if (looped) network.setOption(id, "resetOnClose", 1)
+  return looped
 }

@@ -7,10 +7,11 @@ import { codedError, errnoError, type ErrnoError, quote } from "../../errors"
 import { clock, handshakeTime, scheduler } from "../clock"
 import type { BoundEndpoint } from "../endpoint"
 import { endedEarly, greetedLate, greetedWrongly } from "../failures"
+import { acceptFilter } from "../filters"
 import { closeSocket, network, NO_SOCKET, Ready, systemError, watch, WOULD_BLOCK } from "../network"
 import type { OptionValues } from "../options"
 import { type Cause, DirectConnection, type DirectSurroundings } from "./connection"
-import { acceptFilter, endpointOf, type Place, withoutIPv6 } from "./places"
+import { endpointOf, locate, type Place, withoutIPv6 } from "./places"
 import { tuneConnection, tuneSocket } from "./tuning"
 
 /** libzmq accepts in a thread of its own. Here connections wait for the event loop. */
@@ -37,21 +38,24 @@ export class Listener implements BoundEndpoint {
   readonly values: OptionValues
   readonly connections = new Set<AcceptedConnection>()
   private readonly admits: (address?: string) => boolean
+  private place: Place
   private id: number
 
   constructor(
     private readonly surroundings: DirectSurroundings,
     address: string,
-    private place: Place,
+    place: Place,
   ) {
     this.values = surroundings.options.values
     this.admits = acceptFilter(place.family === 0 ? [] : this.values.acceptFilters)
-    this.id = this.listen()
-    if (this.id < 0) {
-      const error = systemError(this.id)
+    const fail = (error: ErrnoError): never => {
       surroundings.events.emit({ type: "bind:error", address: address.slice(6), error })
-      throw Object.assign(systemError(this.id), { address })
+      throw Object.assign(codedError(error.code, error.message, error.cause), error, { address })
     }
+    const located = locate(place)
+    this.place = "host" in located ? located : fail(located)
+    this.id = this.listen()
+    if (this.id < 0) fail(systemError(this.id))
     const name = network.nameOf(this.id, false)
     this.address = name ? endpointOf(name) : address
     watch(this.id, Ready.read, this)

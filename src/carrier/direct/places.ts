@@ -1,14 +1,16 @@
 // Reads the endpoints that the direct carrier can serve exactly as libzmq would. For any other,
 // and for one that is malformed, it gives nothing, and libzmq serves or refuses it.
 
-import { BlockList } from "node:net"
+import { existsSync } from "node:fs"
 import { networkInterfaces } from "node:os"
 import { ipVersion } from "../../credentials/names"
+import { errnoError, type ErrnoError } from "../../errors"
 import type { Remote } from "../../link/route"
+import { lookUpNow } from "../lookup"
 import type { Family } from "../network"
 import type { OptionValues } from "../options"
 
-/** `host` is the path of an ipc endpoint. Only one to connect to may be a name. */
+/** `host` is the path of an ipc endpoint. That of another may be a name. */
 export interface Place {
   readonly family: Family
   readonly host: string
@@ -51,20 +53,40 @@ function placeOf(
   const host = ipVersion(given) ? given : resolve(given)
   const port = match[3] === "*" ? 0 : Number(match[3])
   if (host === undefined || (ipVersion(host) === 6 && !values.ipv6)) return undefined
-  if (!values.ipv6) return { family: 4, host, port }
+  return placeAt(host, port, values.ipv6)
+}
+
+/** With `ipv6` one kind of socket serves both families. */
+export function placeAt(host: string, port: number, ipv6: boolean): Place {
+  if (!ipv6) return { family: 4, host, port }
   return { family: 6, host: ipVersion(host) === 4 ? `::ffff:${host}` : host, port }
 }
 
+/** As in libzmq, a name is an interface's before it is a host's. */
+export function hostToBind(name: string, ipv6: boolean): string | undefined {
+  if (name === "*") return ipv6 ? "::" : "0.0.0.0"
+  if (name === "localhost" && !ipv6) return "127.0.0.1"
+  if (name.includes(":")) return undefined
+  const interfaces = networkInterfaces()
+  const own = Object.hasOwn(interfaces, name) ? interfaces[name] : undefined
+  if (process.platform !== "linux") return own ? undefined : name
+  // Node does not list an interface that is down.
+  if (own === undefined) return existsSync(`/sys/class/net/${name}`) ? undefined : name
+  const first = own.find(({ family }) => family === (ipv6 ? "IPv6" : "IPv4"))
+  return first?.scopeid ? undefined : first?.address
+}
+
 export function placeToBind(address: string, values: OptionValues): Place | undefined {
-  if (!values.acceptFilters.every((filter) => subnetOf(filter))) return undefined
-  return placeOf(address, values, (name) => {
-    if (name === "*") return values.ipv6 ? "::" : "0.0.0.0"
-    if (values.ipv6) return undefined
-    if (name === "localhost") return "127.0.0.1"
-    const interfaces = process.platform === "linux" ? networkInterfaces() : {}
-    const own = Object.hasOwn(interfaces, name) ? interfaces[name] : undefined
-    return own?.find(({ family }) => family === "IPv4")?.address
-  })
+  return placeOf(address, values, (name) => hostToBind(name, values.ipv6))
+}
+
+/** Puts an address in place of a name to bind. The error has zeromq's code. */
+export function locate(place: Place): Place | ErrnoError {
+  const { family, host, port } = place
+  if (family === 0 || ipVersion(host)) return place
+  const found = lookUpNow(host, family === 6)
+  if (typeof found === "string") return placeAt(found, port, family === 6)
+  return errnoError("ENODEV", `No such device, and ${found.message}`, found)
 }
 
 export function placeToDial(address: string, values: OptionValues): Place | undefined {
@@ -80,21 +102,4 @@ export function endpointOf({ address, port }: Remote): string {
 export function withoutIPv6(place: Place): Place | undefined {
   const host = place.host === "::" ? "0.0.0.0" : place.host.replace(/^::ffff:/, "")
   return ipVersion(host) === 4 ? { ...place, family: 4, host } : undefined
-}
-
-function subnetOf(filter: string): [string, number, "ipv4" | "ipv6"] | undefined {
-  const [, address = "", bits] = /^\[?([\da-f:.]+?)\]?(?:\/(0|[1-9]\d{0,2}))?$/i.exec(filter) ?? []
-  const family = ipVersion(address)
-  const most = family === 4 ? 32 : 128
-  const prefix = Number(bits ?? most)
-  return family && prefix <= most ? [address, prefix, family === 4 ? "ipv4" : "ipv6"] : undefined
-}
-
-/** Whether `tcpAcceptFilter` lets an address in. */
-export function acceptFilter(filters: readonly string[]): (address?: string) => boolean {
-  if (filters.length === 0) return () => true
-  const allowed = new BlockList()
-  for (const subnet of filters.map(subnetOf)) if (subnet) allowed.addSubnet(...subnet)
-  return (address) =>
-    !!address && allowed.check(address, ipVersion(address) === 6 ? "ipv6" : "ipv4")
 }

@@ -1,20 +1,13 @@
-const dns = require("node:dns")
 const { once } = require("node:events")
 const t = require("tap")
 const { Pull, Push } = require("../../../dist")
 const { network } = require("../../../dist/carrier/network.js")
 const pki = require("../../support/pki.js")
 const { dial, nextEvent, open, serve, transports, until } = require("../../support/sockets.js")
+const { stubResolver } = require("../names.js")
 const { bareCarrier, portOf, rawPeer, rawServer, record, vacantPort } = require("../peers.js")
 
 const NAMED = { tls: { ...pki.client, servername: "localhost" }, reconnectInterval: 1 }
-
-/** Takes the place of the resolver, so that no query leaves. The test answers each in turn. */
-function resolver(t) {
-  const queries = []
-  t.capture(dns, "lookup", (host, { family }, answer) => queries.push({ host, family, answer }))
-  return () => until(() => queries.length > 0).then(() => queries.shift())
-}
 
 async function firstIntervals(t, count, options) {
   const push = open(t, Push, { tls: pki.client, ...options })
@@ -35,18 +28,18 @@ t.test(
   "a name is looked up at each dial, so a server can move",
   { skip: process.platform !== "linux" && "needs 127.0.0.2" },
   async (t) => {
-    const nextQuery = resolver(t)
+    const { nextQuery } = stubResolver(t)
     const first = await serve(t, Pull)
     const second = await serve(t, Pull, {}, `tcp://127.0.0.2:${portOf(first)}`)
     const push = dial(t, Push, `tcp://moving.test:${portOf(first)}`, NAMED)
     const query = await nextQuery()
-    t.has(query, { host: "moving.test", family: 4 })
-    query.answer(Object.assign(new Error("not yet"), { code: "ENOTFOUND" }))
-    ;(await nextQuery()).answer(null, "127.0.0.1")
+    t.has(query, { name: "moving.test", ipv6: false })
+    query.answer("ENOTFOUND")
+    ;(await nextQuery()).answer(["127.0.0.1"])
     await push.send("one")
     t.equal(String(await first.receive()), "one")
     first.close()
-    ;(await nextQuery()).answer(null, "127.0.0.2")
+    ;(await nextQuery()).answer(["127.0.0.2"])
     await push.send("two")
     t.equal(String(await second.receive()), "two")
     t.equal(push.peers[0].remoteAddress, "127.0.0.2")
@@ -63,18 +56,19 @@ t.test("disconnect takes localhost for its address", async (t) => {
 })
 
 t.test("an answer that comes after the disconnect makes no connection", async (t) => {
-  const address = `tcp://slow.test:${portOf(await rawServer(t))}`
-  const nextQuery = resolver(t)
+  const port = portOf(await rawServer(t))
+  const { nextQuery } = stubResolver(t)
   const events = []
-  const carrier = bareCarrier(t, { events: { emit: ({ type }) => events.push(type) } })
-  const [late, timely] = [carrier.connect(address), carrier.connect(address)]
+  const carrier = bareCarrier(t, { events: { emit: ({ address }) => events.push(address) } })
+  const [late, timely] = ["late", "timely"].map((name) =>
+    carrier.connect(`tcp://${name}.test:${port}`),
+  )
   const queries = [await nextQuery(), await nextQuery()]
   carrier.disconnect(late)
-  queries[0].answer(null, "127.0.0.1")
+  await queries[0].answer(["127.0.0.1"])
   t.same(events, [])
-  queries[1].answer(null, "127.0.0.1")
-  t.match(events, [/^connect/], "unlike one that comes in time")
-  carrier.disconnect(timely)
+  await queries[1].answer(["127.0.0.1"])
+  t.same([...new Set(events)], [timely.address], "unlike one that comes in time")
 })
 
 for (const transport of ["tcp", "ipc"]) {

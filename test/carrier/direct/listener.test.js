@@ -1,6 +1,5 @@
 const { randomUUID } = require("node:crypto")
 const fs = require("node:fs")
-const { networkInterfaces } = require("node:os")
 const { join } = require("node:path")
 const t = require("tap")
 const zeromq = require("zeromq")
@@ -10,13 +9,8 @@ const pki = require("../../support/pki.js")
 const { emptyFolder, start } = require("../../support/program.js")
 const { dial, nextEvent, nextFailure, open, serve } = require("../../support/sockets.js")
 const { transports, until } = require("../../support/sockets.js")
-const { CARRIERS, portOf, rawPeer, record } = require("../peers.js")
+const { CARRIERS, onLinux, portOf, rawPeer, record, withIPv6 } = require("../peers.js")
 
-const onLinux = { skip: process.platform !== "linux" && "needs Linux" }
-const hasIPv6 = Object.values(networkInterfaces()).some((all) =>
-  all.some(({ address }) => address === "::1"),
-)
-const withIPv6 = { skip: !hasIPv6 && "needs ::1" }
 /** A socket that binds every interface still admits loopback alone. */
 const LOCAL_ONLY = { tcpAcceptFilter: "127.0.0.1" }
 
@@ -77,6 +71,7 @@ t.test("with ipv6, lastEndpoint has zeromq's spelling", withIPv6, async (t) => {
     ["tcp://[0:0:0:0:0:0:0:1]:*", "tcp://[::1]:port"],
     ["tcp://127.0.0.1:*", "tcp://[::ffff:127.0.0.1]:port"],
     ["tcp://*:*", "tcp://[::]:port"],
+    ...(onLinux.skip ? [] : [["tcp://lo:*", "tcp://[::1]:port"]]),
   ]
   const options = { ipv6: true, tcpAcceptFilter: "::1" }
   for (const [address, endpoint] of cases) t.equal(bindAlike(t, address, options), endpoint)

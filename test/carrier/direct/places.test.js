@@ -4,7 +4,7 @@ const { Context } = require("zeromq")
 const places = require("../../../dist/carrier/direct/places.js")
 const { CarrierOptions } = require("../../../dist/carrier/options.js")
 
-const { acceptFilter, placeToBind, placeToDial, withoutIPv6 } = places
+const { placeToBind, placeToDial, withoutIPv6 } = places
 const { values } = new CarrierOptions(new Context())
 const both = (address, options) =>
   [placeToBind, placeToDial].map((read) => read(address, { ...values, ...options }))
@@ -19,7 +19,7 @@ t.test("the usual forms are direct", async (t) => {
   ]) {
     t.strictSame(both(address, options), [place, place], address)
   }
-  t.same(both("tcp://a-b.test:1"), [undefined, { family: 4, host: "a-b.test", port: 1 }])
+  t.same(both("tcp://a-b.test:1"), Array(2).fill({ family: 4, host: "a-b.test", port: 1 }))
   t.same(both("tcp://*:1"), [{ family: 4, host: "0.0.0.0", port: 1 }, undefined])
   t.same(both("tcp://127.0.0.1:*"), [{ family: 4, host: "127.0.0.1", port: 0 }, undefined])
 })
@@ -57,16 +57,9 @@ t.test("so is an endpoint with an option that only libzmq has", async (t) => {
     t.strictSame(both("tcp://127.0.0.1:1", options), NEITHER, Object.keys(options)[0])
   }
   t.strictSame(both("ipc://path", { heartbeatInterval: 1 }), NEITHER)
-  t.equal(both("tcp://127.0.0.1:1", { acceptFilters: ["127.1"] })[0], undefined, "a rare filter")
 })
 
 t.test("without IPv6 in the system, only what has an IPv4 form goes on", async (t) => {
   const hosts = ["::", "::ffff:127.0.0.1", "::1"].map((host) => withoutIPv6({ host })?.host)
   t.strictSame(hosts, ["0.0.0.0", "127.0.0.1", undefined])
-})
-
-t.test("a filter judges both families, and admits no unknown address", async (t) => {
-  const admits = acceptFilter(["10.1.0.0/16", "[fd00::]/8"])
-  t.same(["10.1.2.3", "::ffff:10.1.2.3", "fd12::1"].map(admits), [true, true, true])
-  t.same(["10.2.0.1", "::ffff:10.2.0.1", "::1", undefined].map(admits), Array(4).fill(false))
 })

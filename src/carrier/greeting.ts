@@ -131,7 +131,10 @@ function judgeReady(body: Buffer): true | Mismatch {
   const properties = dataOf(body, "READY")
   const type = properties && socketTypeIn(properties)
   if (type === undefined) return notZeroMq()
-  if (type === "ROUTER" || type === "DEALER") return true
+  return type === "ROUTER" || type === "DEALER" ? true : plainSocket(type)
+}
+
+export function plainSocket(type: string): Mismatch {
   return plainPeer(
     `the peer is a plain ZeroMQ ${quote(type)} socket: ` +
       "use zeromq-tls at both ends, or put a tunnel in front of the plain one",

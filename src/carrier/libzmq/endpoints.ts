@@ -5,12 +5,14 @@ import { isCodedError } from "../../errors"
 import {
   type BoundEndpoint,
   type DialledEndpoint,
+  type EventOutlet,
   type Surroundings,
   UNOBSERVED,
 } from "../endpoint"
 import { FrameSocket, type Pipe, type Pipes } from "./frame-socket"
-import { inspect } from "./inspect"
+import { Inspector } from "./inspect"
 import { KeyReader } from "./key-reader"
+import { Echo, sharingItsPort } from "./self-connect"
 
 const isInproc = (address: string): boolean => address.startsWith("inproc://")
 
@@ -135,6 +137,8 @@ export class LibzmqBind implements BoundEndpoint, Pipes {
 export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   readonly dialled = true
   protected socket: FrameSocket
+  private readonly inspector: Inspector
+  private readonly echo?: Echo
   private dead = false
   private closed = false
 
@@ -142,13 +146,31 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
     private readonly surroundings: Surroundings,
     address: string,
     private readonly configure = surroundings.options.snapshot(),
+    private readonly values = surroundings.options.values,
   ) {
     super(surroundings.listener, address, Buffer.from(DIALLED_ID))
+    this.inspector = new Inspector(address, values, (error) => {
+      if (!error || !this.heard) this.listener.handleLookup?.(this, error)
+    })
+    if (address.startsWith("tcp://")) this.echo = new Echo()
     this.socket = this.dial()
   }
 
   get connection(): this {
     return this
+  }
+
+  override send(envelope: readonly Buffer[], frame: Buffer): void {
+    if (envelope.length === 0) this.echo?.handleSent(frame)
+    super.send(envelope, frame)
+  }
+
+  override handleMessage(envelope: readonly Buffer[], frame?: Buffer): void {
+    if (!frame || !this.echo?.isLoop(frame)) return super.handleMessage(envelope, frame)
+    this.heard = false
+    this.redial()
+    this.inspect(() => {})
+    this.handleBreak(this.values.reconnectInterval < 0)
   }
 
   handleBreak(dead: boolean): void {
@@ -162,15 +184,16 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   }
 
   inspect(report: (finding: Finding) => void): void {
-    if (this.closed || this.socket.router.socksProxy) return
-    void inspect(this.address).then((finding) => {
+    if (this.closed) return
+    this.inspector.inspect((finding) => {
+      if (finding === "absent") this.echo?.handleVacancy()
       if (!this.heard) report(finding)
     })
   }
 
   twin(listener: CarrierListener): LibzmqDial {
     const surroundings = { ...this.surroundings, listener, events: UNOBSERVED }
-    return new LibzmqDial(surroundings, this.address, this.configure)
+    return new LibzmqDial(surroundings, this.address, this.configure, this.values)
   }
 
   redial(): void {
@@ -191,6 +214,7 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   close(): Promise<void> | undefined {
     if (this.closed) return undefined
     this.closed = true
+    this.inspector.stop()
     return this.hangUp()
   }
 
@@ -202,13 +226,38 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   /** Always on a new socket, because zeromq warns when a used one is given an id for a connect. */
   private dial(): FrameSocket {
     const pipes = { pipeOf: () => this, dialled: this }
-    const socket = new FrameSocket(this.surroundings, pipes, isInproc(this.address), this.configure)
+    const { address, surroundings } = this
+    const target = sharingItsPort(address, this.values)
+    const events =
+      target === address ? surroundings.events : readdressed(surroundings.events, address)
+    const socket = new FrameSocket(
+      { ...surroundings, events },
+      pipes,
+      isInproc(address),
+      this.configure,
+    )
     try {
-      socket.router.connect(this.address, { routingId: DIALLED_ID })
+      socket.router.connect(target, { routingId: DIALLED_ID })
     } catch (error) {
       void socket.close()
       throw error
     }
     return socket
+  }
+}
+
+/** Events tell the endpoint as the application gave it. */
+function readdressed(events: EventOutlet, address: string): EventOutlet {
+  return {
+    get isObserved() {
+      return events.isObserved
+    },
+    get isAwaited() {
+      return events.isAwaited
+    },
+    emit(event) {
+      if ("error" in event && "address" in event.error) event.error.address = address
+      return events.emit("address" in event ? { ...event, address } : event)
+    },
   }
 }

@@ -4,8 +4,7 @@
 import { addon, addonFile } from "../addon"
 import type { Cancel } from "../core/environment"
 import { type CodedError, codedError, quote } from "../errors"
-import { after, elapsed } from "../real-time"
-import { scheduler } from "./clock"
+import { clock, scheduler } from "./clock"
 
 const REASONS = {
   ENOTFOUND: "check the name",
@@ -57,15 +56,16 @@ function startWaiting(): void {
 /** It keeps its place until it ends, even if nobody wants it any more. */
 function run({ name, ipv6, askers }: Query): void {
   const take = resolver.start(name, ipv6, addonFile)
-  const began = elapsed()
+  const began = clock.precise()
   const poll = (): void => {
     const answer = take()
-    if (!answer) return void after(Math.min((elapsed() - began) / 4, LONGEST_POLL), poll)
+    const wait = Math.min(1 + (clock.precise() - began) / 4, LONGEST_POLL)
+    if (!answer) return void scheduler.after(wait, poll)
     queries.delete(keyOf(name, ipv6))
     startWaiting()
     for (const asker of askers) asker(answer)
   }
-  after(0, poll)
+  scheduler.after(0, poll)
 }
 
 function ask(name: string, ipv6: boolean, isRetry: boolean, asker: (a: Answer) => void): Cancel {
@@ -118,7 +118,10 @@ export class HostName {
 
   /** Gives the addresses in the order to try them, and none if the lookup failed. */
   lookUp(then: (addresses: string[]) => void): Cancel {
-    const cancelTimer = scheduler.after(SLOW_AFTER, () => this.fail("EAI_AGAIN"))
+    // An answer that came while the event loop was blocked is taken first.
+    let cancelTimer = scheduler.after(SLOW_AFTER, () => {
+      cancelTimer = scheduler.nextTurn(() => this.fail("EAI_AGAIN"))
+    })
     const cancel = ask(this.name, this.ipv6, this.failed, (answer) => {
       cancelTimer()
       if (typeof answer === "string") return (this.fail(answer), then([]))

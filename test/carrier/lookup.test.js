@@ -89,6 +89,16 @@ t.test(
   },
 )
 
+t.test("an answer that waited for a busy program is no failure", async (t) => {
+  stubResolver(t, { "quick.test": ["127.0.0.1"] })
+  const push = dial(t, Push, `tcp://quick.test:${portOf(await serve(t, Pull))}`, { tls })
+  const failures = record(push, FAILED)
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100)
+  await push.send("after the job")
+  await push.flush()
+  t.same(failures, [])
+})
+
 t.test("probe names a failed lookup", async (t) => {
   stubResolver(t, { "gone.test": "ENOTFOUND" })
   await t.rejects(probe("tcp://gone.test:1", { tls, timeout: 500 }), { code: "ENOTFOUND" })

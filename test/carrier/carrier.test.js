@@ -25,7 +25,7 @@ t.test("libzmq serves what direct cannot, and peers meet either way", async (t) 
     [transports.ipc(t), {}, false],
     [transports.inproc(), {}, true],
     [ANY, { link: { carrier: "libzmq" } }, true],
-    [ANY, { heartbeatInterval: 1000 }, true],
+    [ANY, { heartbeatInterval: 1000 }, false],
   ]) {
     const pull = await serve(t, Pull, options, address)
     const push = dial(t, Push, pull, options)

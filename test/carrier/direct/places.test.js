@@ -15,6 +15,7 @@ t.test("the usual forms are direct", async (t) => {
     ["tcp://127.0.0.1:5556", {}, { family: 4, host: "127.0.0.1", port: 5556 }],
     ["tcp://[::1]:1", { ipv6: true }, { family: 6, host: "::1", port: 1 }],
     ["tcp://127.0.0.1:1", { ipv6: true }, { family: 6, host: "::ffff:127.0.0.1", port: 1 }],
+    ["ipc://path", { heartbeatInterval: 1 }, { family: 0, host: "path", port: 0 }],
     ["ipc://relative/path", {}, { family: 0, host: "relative/path", port: 0 }],
   ]) {
     t.strictSame(both(address, options), [place, place], address)
@@ -50,13 +51,11 @@ t.test("other transports, unusual forms and malformed ones are libzmq's", async 
 t.test("so is an endpoint with an option that only libzmq has", async (t) => {
   for (const options of [
     { socksProxy: "127.0.0.1:1" },
-    { heartbeatInterval: 1 },
     { interface: "lo" },
     { loopbackFastPath: true },
   ]) {
     t.strictSame(both("tcp://127.0.0.1:1", options), NEITHER, Object.keys(options)[0])
   }
-  t.strictSame(both("ipc://path", { heartbeatInterval: 1 }), NEITHER)
 })
 
 t.test("without IPv6 in the system, only what has an IPv4 form goes on", async (t) => {

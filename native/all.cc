@@ -11,6 +11,7 @@
 #include "names.cc"
 #include "net/network.cc"
 #include "net/poll-set.cc"
+#include "net/resolver.cc"
 #include "net/sockets.cc"
 #include "net/stand-in.cc"
 #include "net/stream.cc"

@@ -40,6 +40,7 @@ class Network {
     calls["listen"] = self->Export<&Network::Listen>();
     calls["connect"] = self->Export<&Network::Connect>();
     calls["takeError"] = self->Export<&Network::TakeError>();
+    calls["resetIfLooped"] = self->Export<&Network::ResetIfLooped>();
     calls["nameOf"] = self->Export<&Network::NameOf>();
     calls["watch"] = self->Export<&Network::Watch>();
     calls["receive"] = self->Export<&Network::Receive>();
@@ -150,6 +151,10 @@ class Network {
 
   Napi::Value TakeError(const Napi::CallbackInfo& info) {
     return Result(Find(info[0]).stream->socket.TakeError());
+  }
+
+  Napi::Value ResetIfLooped(const Napi::CallbackInfo& info) {
+    return Napi::Boolean::New(env_, Find(info[0]).stream->socket.ResetIfLooped());
   }
 
   // nameOf(id, remote) -> { address, port } | undefined

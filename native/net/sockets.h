@@ -33,8 +33,6 @@ class Socket {
   // Refers to what a descriptor of someone else's does, to be polled and nothing more.
   int Mirror(int64_t descriptor);
   void Close();
-  // Closes with a reset, which leaves nothing that holds the port.
-  void Abort();
 
   // An option that this system lacks gives UV_ENOTSUP.
   int SetOption(std::string_view name, int value);
@@ -47,8 +45,9 @@ class Socket {
   // What became of such a connection, once the socket is writable.
   int TakeError();
   bool GetName(bool remote, SocketName& name) const;
-  // TCP allows that, when the system picks for our end the very port that we try to reach.
-  bool IsConnectedToItself() const;
+  // Where nothing listens at a local port, the system may give a client that very port, and connect
+  // it to itself. Such a one will close with a reset, since TIME_WAIT would keep the server out.
+  bool ResetIfLooped();
 
   // Gives 0 at the end of the stream.
   int64_t Receive(char* data, size_t size);

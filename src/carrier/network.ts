@@ -28,6 +28,8 @@ interface Network {
   /** Gives 1 if the outcome will be in `takeError` once the socket is writable. */
   connect(id: number, host: Uint8Array, port: number): number
   takeError(id: number): number
+  /** Whether it has connected to itself. Closing it then leaves the port free at once. */
+  resetIfLooped(id: number): boolean
   nameOf(id: number, remote: boolean): Remote | undefined
   watch(id: number, events: number): number
   receive(id: number, into: Uint8Array, start: number, end: number): number

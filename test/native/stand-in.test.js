@@ -1,7 +1,7 @@
 // The thread that stands in for a blocked event loop. Each test blocks its own, and plays the peer
 // with a second set of sockets, whose calls the stand-in does not take for visits.
 const { once } = require("node:events")
-const { readdirSync } = require("node:fs")
+const { readdirSync, readFileSync } = require("node:fs")
 const { Worker } = require("node:worker_threads")
 const t = require("tap")
 const { addon } = require("../../dist/addon.js")
@@ -154,7 +154,22 @@ t.test("sockets may come, go and be used while it works", async (t) => {
   }
 })
 
-const skip = process.platform !== "linux" && "counts threads in /proc"
+const skip = process.platform !== "linux" && "finds threads in /proc"
+
+t.test("it does not wake while nothing happens", { skip }, async (t) => {
+  const before = readdirSync("/proc/self/task")
+  pair(t)
+  const [thread] = readdirSync("/proc/self/task").filter((id) => !before.includes(id))
+  const wakings = () =>
+    /^voluntary_ctxt_switches:.*/m.exec(readFileSync(`/proc/self/task/${thread}/status`))[0]
+  const during = async (time) => {
+    const first = wakings()
+    await new Promise((resolve) => setTimeout(resolve, time))
+    return wakings() === first
+  }
+  while (!(await during(100)));
+  t.ok(await during(500))
+})
 
 t.test("it ends with its worker, whatever it is doing", { skip }, async (t) => {
   const threads = () => readdirSync("/proc/self/task").length

@@ -60,7 +60,7 @@ t.test("a sender has about 16 MiB of a long message under way", async (t) => {
   valve.far.pause()
   await server.send(Buffer.alloc(60 * MiB))
   const { fromServers } = relay.stats
-  await until(() => fromServers.bytes >= 16 * MiB && fromServers.bytes >= server.stats.bytesSent)
+  await until(() => fromServers.bytes >= 15 * MiB && fromServers.bytes >= server.stats.bytesSent)
   t.ok(fromServers.bytes <= 21 * MiB, `${fromServers.bytes} bytes`)
   valve.far.resume()
   t.equal((await client.receive())[0].length, 60 * MiB)

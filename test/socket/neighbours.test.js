@@ -6,6 +6,7 @@ const { actor, ask, echo, stockProxy, watch } = require("../support/faults.js")
 const { openGate } = require("../support/gate.js")
 const { WAYS, deliver, holder, lostIn, numbers, openHub, take } = require("../support/hub.js")
 const pki = require("../support/pki.js")
+const { puppet } = require("../support/puppet.js")
 const { dial, nextEvent, nextFailure, serve, until } = require("../support/sockets.js")
 
 const { Dealer, Pair, Publisher, Pull, Push, Reply, Request, Router, Subscriber } = zmq
@@ -202,29 +203,34 @@ t.test("a prefix that many share counts once, and a cancelled one no more", asyn
 
 for (const Type of [Subscriber, XSubscriber]) {
   t.test(`a ${Type.name} owes a paused publisher only the net effect of changes`, async (t) => {
-    const publisher = await serve(t, XPublisher)
-    const subscriber = dial(t, Type, publisher)
+    const publisher = puppet(t, async ({ zmq, server, job, say }) => {
+      const socket = new zmq.XPublisher({ tls: server })
+      await socket.bind("tcp://127.0.0.1:*")
+      say("at", socket.lastEndpoint)
+      const topics = new Set()
+      for await (const [part] of socket) {
+        const topic = String(part.subarray(1))
+        topics[part[0] ? "add" : "delete"](topic)
+        if (String(part) === "\x01old") job()
+        if (topic === "new") say("has", socket.stats.bytesReceived, ...topics)
+      }
+    })
+    const subscriber = dial(t, Type, await publisher.said("at"))
     const change = (on, topic) =>
       Type === Subscriber
         ? subscriber[on ? "subscribe" : "unsubscribe"](topic)
         : subscriber.send(`${on ? "\x01" : "\x00"}${topic}`)
     await subscriber.ready()
     await change(true, "old")
-    await subscriber.flush()
+    await publisher.said("job")
 
-    // The publisher shares our event loop, so it is paused for as long as nothing is awaited.
     const long = "t".repeat(100 * KiB)
     for (let i = 0; i < 400; i++) for (const on of [true, false]) change(on, long)
     change(false, "old")
     change(true, "new")
-    await subscriber.flush()
-    const { bytesReceived } = publisher.stats
-    t.ok(bytesReceived < 10 * KiB * KiB, `${bytesReceived} bytes, of 80 MB of changes`)
-    const topics = new Set()
-    while (publisher.readable) {
-      const [part] = await publisher.receive()
-      topics[part[0] ? "add" : "delete"](String(part.subarray(1)))
-    }
-    t.same([...topics], ["new"])
+    publisher.release()
+    const [bytes, ...topics] = (await publisher.said("has")).split(" ")
+    t.ok(bytes < 10 * KiB * KiB, `${bytes} bytes, of 80 MB of changes`)
+    t.same(topics, ["new"])
   })
 }

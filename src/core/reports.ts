@@ -29,6 +29,26 @@ export function asHandshakeError(
   })
 }
 
+/** The messages themselves, or their number and a way to make them. */
+export type LostMessages = Buffer[][] | { readonly length: number; make(): Buffer[][] }
+
+function withMessages<T extends object>(
+  event: T,
+  lost: LostMessages,
+): T & { messages: Buffer[][] } {
+  if (Array.isArray(lost)) return { ...event, messages: lost }
+  let made: Buffer[][] | undefined
+  return {
+    ...event,
+    get messages() {
+      return (made ??= lost.make())
+    },
+    set messages(messages) {
+      made = messages
+    },
+  }
+}
+
 const addressOf = (link?: PeerLink): string => link?.via?.wire.address ?? ""
 
 export class Reports {
@@ -95,10 +115,11 @@ export class Reports {
   }
 
   /** `told`: a `flush()` rejects for it. Without `link`, a `Proxy` had them, which is always told. */
-  lost(messages: Buffer[][], reason: CodedError, link?: PeerLink, told = false): void {
+  lost(messages: LostMessages, reason: CodedError, link?: PeerLink, told = false): void {
     this.trouble = reason
     const address = addressOf(link)
-    if (this.reporter.emit({ type: "lost", address, messages, reason, peer: link?.peer })) return
+    const event = { type: "lost" as const, address, reason, peer: link?.peer }
+    if (this.reporter.emit(withMessages(event, messages))) return
     if (this.lossWasAskedFor || (told && !this.exiting)) return
     const message = `${describeLoss(messages.length, reason)}. Listen for "lost" on socket.events`
     if (this.exiting || !link) this.reporter.warn({ code: reason.code, message })

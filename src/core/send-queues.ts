@@ -1,19 +1,13 @@
 // Puts messages into the links' outboxes, and knows which links have some unacknowledged.
 
-import { contentSize, packedSize, packMessageInto } from "../codec/message"
+import { contentSize, packedSize, packMessage } from "../codec/message"
 import type { CodedError } from "../errors"
 import type { Counts } from "../link/counts"
 import type { PeerLink } from "../link/link"
-import { allocate } from "../link/memory"
 import type { Behaviour } from "../patterns/behaviour"
 import type { Parts } from "../patterns/pattern"
 import type { Batcher } from "./batcher"
-
-function pack(parts: Parts): Buffer {
-  const packed = allocate(packedSize(parts))
-  packMessageInto(parts, packed, 0)
-  return packed
-}
+import { SharedSlabs } from "./shared-slabs"
 
 export class SendQueues {
   /** Where the last message went that had one recipient. */
@@ -21,6 +15,8 @@ export class SendQueues {
   /** The links whose outbox has not been seen empty since a message, or mere state, went in. */
   private readonly withMessages = new Set<PeerLink>()
   private readonly withState = new Set<PeerLink>()
+
+  private shared?: SharedSlabs
 
   /** `refuse` gets each message that is above its peer's limits. */
   constructor(
@@ -52,21 +48,28 @@ export class SendQueues {
     return link.beyondCredit < sendHighWaterMark
   }
 
-  put(link: PeerLink, parts: Parts): void {
-    if (!link.accepts(contentSize(parts), parts.length)) return this.putAll([link], parts)
+  put(link: PeerLink, parts: Parts, isState = false): void {
+    if (!this.isWithinLimits(link, parts, contentSize(parts))) return
     const size = packedSize(parts)
-    this.prepare(link, size)
+    this.prepare(link, size, isState)
     link.outbox.push(parts, size)
     this.latest = link
   }
 
   putAll(links: readonly PeerLink[], parts: Parts, isState = false): void {
     if (links.length === 0) return
-    const size = contentSize(parts)
-    const packed = pack(parts)
+    if (links.length === 1) {
+      this.put(links[0], parts, isState)
+      // Whoever sends to all waits for none.
+      this.latest = undefined
+      return
+    }
+    const [size, packed] = [contentSize(parts), packedSize(parts)]
+    const slab = (this.shared ??= new SharedSlabs()).pack(links, parts)
     for (const link of links) {
-      if (link.accepts(size, parts.length)) this.putPacked(link, packed, isState)
-      else this.refuse(link, Buffer.from(packed), link.refusalOf(size, parts.length))
+      if (!this.isWithinLimits(link, parts, size)) continue
+      this.prepare(link, packed, isState)
+      link.outbox.pushFrom(slab)
     }
   }
 
@@ -86,20 +89,21 @@ export class SendQueues {
     if (this.latest === link) this.latest = undefined
   }
 
-  private putPacked(link: PeerLink, packed: Buffer, isState: boolean): void {
-    if (isState) {
-      if (link.outbox.length === 0) this.withMessages.delete(link)
-      this.withState.add(link)
-      this.batcher.add(link, packed.length)
-    } else {
-      this.prepare(link, packed.length)
-    }
-    link.outbox.pushPacked(packed)
+  private isWithinLimits(link: PeerLink, parts: Parts, size: number): boolean {
+    if (link.accepts(size, parts.length)) return true
+    this.refuse(link, Buffer.from(packMessage(parts)), link.refusalOf(size, parts.length))
+    return false
   }
 
-  private prepare(link: PeerLink, size: number): void {
-    if (this.behaviour.conflate) this.counts.drops += link.outbox.dropWaiting()
-    if (link.outbox.length === 0 || this.withState.size > 0) this.withMessages.add(link)
+  private prepare(link: PeerLink, size: number, isState: boolean): void {
+    const { outbox } = link
+    if (isState) {
+      if (outbox.length === 0) this.withMessages.delete(link)
+      this.withState.add(link)
+    } else {
+      if (this.behaviour.conflate) this.counts.drops += outbox.dropWaiting()
+      if (outbox.length === 0 || this.withState.size > 0) this.withMessages.add(link)
+    }
     this.batcher.add(link, size)
   }
 }

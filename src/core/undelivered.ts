@@ -15,7 +15,7 @@ import { peerClosed } from "../link/registry"
 import type { Settings } from "../link/settings"
 import type { Pattern } from "../patterns/pattern"
 import type { FlushCalls } from "./flush-calls"
-import type { Reports } from "./reports"
+import type { LostMessages, Reports } from "./reports"
 import type { SendQueues } from "./send-queues"
 
 /** A message that waits for another peer. */
@@ -29,7 +29,14 @@ interface Orphan {
 
 type Routing = Pick<
   Pattern,
-  "balancer" | "passesOn" | "unanswered" | "recalled" | "isSuperseded" | "moved" | "asSent"
+  | "balancer"
+  | "passesOn"
+  | "unanswered"
+  | "recalled"
+  | "isSuperseded"
+  | "moved"
+  | "asSent"
+  | "publishes"
 >
 
 export class Undelivered {
@@ -85,8 +92,12 @@ export class Undelivered {
 
   /** Reports all that waits in the link's outbox as lost. */
   abandon(link: PeerLink, reason: CodedError): void {
-    const { sent, unsent } = link.outbox.takeAll()
-    this.lose(link, [...sent, ...unsent], reason)
+    const { length, views } = link.outbox.takeAll()
+    if (length === 0) return
+    // A publisher's backlog is there once for all its peers, and is copied only for one who looks.
+    const copy = (): Buffer[] => views().map((view) => Buffer.from(view))
+    if (!this.pattern.publishes) return this.lose(link, copy(), reason)
+    this.report(link, { length, make: () => copy().map(unpackMessage) }, reason)
   }
 
   /** Nobody will read an answer any more. */
@@ -109,21 +120,23 @@ export class Undelivered {
   }
 
   private takeBack(link: PeerLink, reason: CodedError, heir?: PeerLink): void {
-    const { sent, unsent } = link.outbox.takeAll()
     if (this.redelivers) {
-      for (const packed of [...sent, ...unsent]) this.adopt(packed, link, reason)
+      const { sent, views } = link.outbox.takeAll()
+      for (const packed of views()) this.adopt(packed, link, reason)
       // A closing peer may yet answer.
       const open = link.state === "gone" && this.asksAgain && this.pattern.unanswered?.(link)
       if (open) this.adopt(Buffer.from(packMessage(open)), link, reason)
-      this.counts.resends += sent.length + (open ? 1 : 0)
+      this.counts.resends += sent + (open ? 1 : 0)
       // First, or a flush would miss the loss of one that is too large for its next peer.
       this.flushes.handleMove(link)
       this.placeOrphans()
     } else if (heir && this.pattern.passesOn?.(link)) {
-      for (const packed of unsent) this.move(packed, link, heir)
-      this.lose(link, sent, reason)
+      const { sent, views } = link.outbox.takeAll()
+      const all = views()
+      for (const packed of all.splice(sent)) this.move(packed, link, heir)
+      this.lose(link, all, reason)
     } else {
-      this.lose(link, [...sent, ...unsent], reason)
+      this.abandon(link, reason)
     }
     this.flushes.handleMove(link)
   }
@@ -164,7 +177,10 @@ export class Undelivered {
       const asSent = pattern.asSent ? pattern.asSent(link, parts, reason) : parts
       return asSent ? [asSent] : []
     })
-    if (messages.length === 0) return
+    if (messages.length > 0) this.report(link, messages, reason)
+  }
+
+  private report(link: PeerLink, messages: LostMessages, reason: CodedError): void {
     this.counts.lost += messages.length
     this.reports.lost(messages, reason, link, this.flushes.handleLoss(link, reason))
   }

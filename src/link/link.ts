@@ -322,7 +322,7 @@ export class Link extends MessageStream {
 
   protected handleWritten(): void {
     const { outbox, session } = this
-    if (session) this.host.attention.expect(session, outbox.waiting + outbox.unwritten > 0)
+    if (session) this.host.attention.expect(session, !outbox.isAllWritten)
   }
 
   protected handleDenial(denial: Denial): void {
@@ -341,9 +341,9 @@ export class Link extends MessageStream {
       return this.accepts(size, parts.length) ? undefined : this.refusalOf(size, parts.length)
     }
     if (!this.outbox.views().some(refusalOf)) return
-    for (const packed of this.outbox.takeAll().unsent) {
+    for (const packed of this.outbox.takeAll().views()) {
       const reason = refusalOf(packed)
-      if (reason) this.host.refused(this, packed, reason)
+      if (reason) this.host.refused(this, Buffer.from(packed), reason)
       else this.outbox.pushPacked(packed)
     }
   }

@@ -12,6 +12,13 @@ const native = addon as {
 const BLOCK_FROM = 64 * 1024
 const LARGEST_BLOCK = 2 ** 31
 const DISCARD_FROM = 64 * 1024
+/**
+ * Only when V8 allocates an ArrayBuffer itself does it see that young ones have taken 32 MiB, and
+ * collect them. Asked again before it has swept, it would collect once more, and so promote those in
+ * use. They could then be freed only by full collections, which a large heap makes dear.
+ */
+const NOTICE_EVERY = 8 * 1024 * 1024
+let unnoticed = 0
 
 /** Whether a block was taken since `trimBlocks` last ran, and whether any may still come back. */
 let isBusy = false
@@ -21,8 +28,10 @@ let hasLent = false
 export function allocate(size: number): Buffer {
   if (size < BLOCK_FROM || size > LARGEST_BLOCK) return Buffer.allocUnsafe(size)
   isBusy = hasLent = true
-  // Only when V8 allocates an ArrayBuffer itself does it see that many young ones are garbage.
-  void new ArrayBuffer(1)
+  if ((unnoticed += size) >= NOTICE_EVERY) {
+    unnoticed = 0
+    void new ArrayBuffer(1)
+  }
   return native.takeBlock(size) ?? Buffer.allocUnsafe(size)
 }
 

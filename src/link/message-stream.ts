@@ -7,7 +7,7 @@ import type { FramedSession } from "../session/framed"
 import { CreditGiven } from "./credit"
 import { type Denial, type DenialKind, DenialTotals } from "./denials"
 import { Inbox } from "./inbox"
-import { Outbox } from "./outbox"
+import { Outbox, type PlaintextSink } from "./outbox"
 import type { Settings } from "./settings"
 
 /** Short messages gain nothing from larger frames, which fit the caches less well. */
@@ -18,13 +18,25 @@ const HALF_A_FLIGHT = 128
 
 const PING = Buffer.from(packControl({ type: "ping" }))
 
-/** Control items and short messages are joined here, so that they share one TLS record. */
+const RECORD_SIZE = 16 * 1024
+/** Below this a copy costs less than a TLS record of its own. */
+const JOIN_BELOW = 4096
+
+/** Control items and short pieces of messages are joined here, so that they share a TLS record. */
 const joined = {
-  buffer: Buffer.allocUnsafeSlow(2048),
+  buffer: Buffer.allocUnsafeSlow(RECORD_SIZE),
   length: 0,
+  into: undefined as PlaintextSink | undefined,
   write(plain: Buffer, start: number, end: number): void {
+    const size = end - start
+    if (size >= JOIN_BELOW || this.length + size > RECORD_SIZE) this.pass()
+    if (size >= JOIN_BELOW) return this.into?.write(plain, start, end)
     this.buffer.set(viewOf(plain, start, end), this.length)
-    this.length += end - start
+    this.length += size
+  },
+  pass(): void {
+    if (this.length > 0) this.into?.write(this.buffer, 0, this.length)
+    this.length = 0
   },
 }
 
@@ -99,7 +111,7 @@ export abstract class MessageStream {
       this.outbox.acknowledge(item)
     } else if (item.type === "credit") {
       const rose = this.creditBytes > 0 && item.bytes > this.creditBytes
-      if (rose && !this.outbox.isWithin(this.creditBytes, Infinity)) this.creditRises++
+      if (rose && this.outbox.isUpTo(this.creditBytes)) this.creditRises++
       this.peerIsClosing ||= item.closing === true
       this.creditBytes = this.peerIsClosing ? 0 : item.bytes
       this.creditMessages = item.messages ?? Infinity
@@ -238,11 +250,11 @@ export abstract class MessageStream {
 
   private sendFrame(framed: FramedSession): void {
     const length = Math.min(this.outbox.unwritten, Math.max(0, framed.capacity - joined.length))
-    const short = joined.length + length <= joined.buffer.length
     framed.begin(joined.length + length)
-    if (short) this.outbox.write(length, joined)
-    if (joined.length > 0) framed.write(joined.buffer, 0, joined.length)
-    if (!short) this.outbox.write(length, framed)
+    joined.into = framed
+    this.outbox.write(length, joined)
+    joined.pass()
+    joined.into = undefined
     framed.finish()
     if (length > 0) this.handleWritten()
   }

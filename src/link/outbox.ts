@@ -4,58 +4,65 @@
 //
 // Credit lets a message start. Once started it is written to its end, over as many frames as it
 // takes. A new session rewinds to the first message that the peer lacks.
+//
+// Messages have numbers, and their bytes have positions, both from the beginning of the link. The
+// outbox keeps nothing for each message, only for each run of them that lies together in a slab.
 
+import { randomInt } from "node:crypto"
 import { protocolError } from "../codec/control"
-import { packMessageInto } from "../codec/message"
 import { Queue } from "./queue"
+import { Slab } from "./slab"
 import { returnSlab, takeSlab } from "./slabs"
 
-/** Whole messages lie in `buffer` from `start` to `end`. */
+/** The messages from number `from` up to `to`. */
 interface Span {
-  readonly buffer: Buffer
-  start: number
-  end: number
-  /** Other outboxes hold the same buffer. */
-  readonly shared: boolean
+  readonly slab: Slab
+  readonly from: number
+  to: number
+  /** What turns a number into an index of the slab, and a position into an offset of its buffer. */
+  readonly toIndex: number
+  readonly toOffset: number
 }
 
 export interface PlaintextSink {
   write(plain: Buffer, start: number, end: number): void
 }
 
+/** What an outbox held. The first `sent` messages may or may not have arrived. */
+export interface Remains {
+  readonly length: number
+  readonly sent: number
+  /** Other outboxes may share their memory. */
+  readonly views: () => Buffer[]
+}
+
 const FIRST_SLAB = 256
 const FULL_SLAB = 256 * 1024
-/** Below this a copy costs less than a span and a TLS record of its own. */
-const SHARE_FROM = 16 * 1024
+/** Below this a copy costs less than a span of its own. */
+const KEEP_FROM = 16 * 1024
 /** Credit is the peer's choice. One that gives plenty and never acknowledges must not fill us up. */
 const MAX_UNACKNOWLEDGED = 2 ** 20
 const MAX_UNACKNOWLEDGED_SIZE = 64 * 1024 * 1024
 
 export class Outbox {
-  /** Messages since the link began. */
+  /** Random, to tell sets of outboxes apart cheaply. */
+  readonly mark = randomInt(2 ** 30)
+
   acknowledged = 0
   private started = 0
   total = 0
 
-  /** Bytes of unacknowledged messages: all, those written, and those started but not written. */
-  private bytes = 0
-  private written = 0
-  unwritten = 0
-  /** Bytes of the messages started in this session, which is what credit counts. */
-  private sessionBytes = 0
+  private acknowledgedTo = 0
+  private writtenTo = 0
+  private startedTo = 0
+  private end = 0
+  /** Credit counts from here. */
+  private sessionFrom = 0
 
-  /** How far `beyond` has found credit to reach: in messages, and in bytes of this session. */
-  private covered = 0
-  private coveredBytes = 0
-
-  private readonly sizes = new Queue<number>()
   private readonly spans = new Queue<Span>()
   private tail?: Span
   /** A first slab that has done its job. In request-reply each message would need a new one. */
-  private spare?: Span
-  /** The span that holds the next byte to write, and how much of it is written. */
-  private cursor = 0
-  private cursorBytes = 0
+  private spare?: Slab
 
   get length(): number {
     return this.total - this.acknowledged
@@ -66,229 +73,237 @@ export class Outbox {
   }
 
   get waitingBytes(): number {
-    return this.bytes - this.written - this.unwritten
+    return this.end - this.startedTo
+  }
+
+  /** Bytes of started messages. */
+  get unwritten(): number {
+    return this.startedTo - this.writtenTo
+  }
+
+  get isAllWritten(): boolean {
+    return this.writtenTo === this.end
   }
 
   /** `size` must be `packedSize(parts)`. */
   push(parts: readonly Uint8Array[], size: number): void {
-    const span = this.spanFor(size)
-    packMessageInto(parts, span.buffer, span.end)
-    this.grow(span, size)
+    const slab = this.slabFor(size)
+    slab.pack(parts, size)
+    this.pushFrom(slab)
   }
 
   /** A large `packed` is kept, not copied, so the caller must not change it. */
   pushPacked(packed: Buffer): void {
-    if (packed.length < SHARE_FROM) {
-      const span = this.spanFor(packed.length)
-      span.buffer.set(packed, span.end)
-      this.grow(span, packed.length)
+    const slab = packed.length < KEEP_FROM ? this.slabFor(packed.length) : new Slab(packed, false)
+    if (slab.own) slab.buffer.set(packed, slab.bounds[slab.count])
+    slab.add(packed.length)
+    this.pushFrom(slab)
+  }
+
+  /** Takes a message where it lies. */
+  pushFrom(slab: Slab, index = slab.count - 1): void {
+    const { tail, total } = this
+    if (tail?.slab === slab && total + tail.toIndex === index) {
+      tail.to++
     } else {
-      this.grow(this.add(newSpan(packed, true)), packed.length)
+      const toOffset = slab.bounds[index] - this.end
+      this.tail = { slab, from: total, to: total + 1, toIndex: index - total, toOffset }
+      this.spans.push(this.tail)
     }
+    this.end += slab.bounds[index + 1] - slab.bounds[index]
+    this.total++
   }
 
-  /** Whether this credit would still allow a message after all that wait. */
-  isWithin(bytes: number, messages: number): boolean {
-    if (this.length >= MAX_UNACKNOWLEDGED || this.bytes >= MAX_UNACKNOWLEDGED_SIZE) return false
-    return this.sessionBytes + this.waitingBytes < bytes && this.total < messages
+  /** Whether the messages, with those that wait, use all of this credit. */
+  isUpTo(bytes: number): boolean {
+    return this.end - this.sessionFrom >= bytes
   }
 
-  /** How many waiting messages this credit does not allow. */
+  /** How many of the waiting messages this credit does not allow. */
   beyond(bytes: number, messages: number): number {
-    if (this.covered <= this.started) {
-      this.covered = this.started
-      this.coveredBytes = this.sessionBytes
-    }
-    const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
-    bytes = this.usable(bytes)
-    while (this.covered < end && this.coveredBytes < bytes) {
-      this.coveredBytes += this.sizes.at(this.covered++ - this.acknowledged)
-    }
-    return this.total - this.covered
+    return this.total - this.allowedBy(bytes, messages)
   }
 
   /**
    * Starts the messages that this credit allows: one, and as many more as stay within `room`. A
    * message that begins its frame is not copied when the peer joins its pieces.
    */
-  start(bytes: number, messages: number, room: number): void {
-    const end = Math.min(this.total, messages, this.acknowledged + MAX_UNACKNOWLEDGED)
-    let { started, sessionBytes } = this
-    bytes = this.usable(bytes)
-    while (started < end && sessionBytes < bytes) {
-      const size = this.sizes.at(started - this.acknowledged)
-      if (size > room && started > this.started) break
-      room -= size
-      sessionBytes += size
-      started++
-    }
-    this.unwritten += sessionBytes - this.sessionBytes
-    this.started = started
-    this.sessionBytes = sessionBytes
+  start(bytes: number, messages: number, room = Infinity): void {
+    const allowed = this.allowedBy(bytes, messages)
+    if (allowed === this.started) return
+    const limit = this.startedTo + room
+    const fitting = limit >= this.end ? this.total : this.firstFrom(limit + 1) - 1
+    this.started = Math.min(allowed, Math.max(fitting, this.started + 1))
+    this.startedTo = this.positionOf(this.started)
   }
 
   /** Hands `sink` the next `length` bytes, at most `unwritten`. */
   write(length: number, sink: PlaintextSink): void {
-    this.unwritten -= length
-    this.written += length
-    while (length > 0) {
-      const span = this.spans.at(this.cursor)
-      const from = span.start + this.cursorBytes
-      const piece = Math.min(length, span.end - from)
-      if (piece === 0) {
-        this.cursor++
-        this.cursorBytes = 0
-        continue
-      }
-      sink.write(span.buffer, from, from + piece)
-      this.cursorBytes += piece
-      length -= piece
+    const end = this.writtenTo + length
+    for (let at = this.spanAt(this.writtenTo); this.writtenTo < end; at++) {
+      const span = this.spans.at(at)
+      const to = Math.min(end, positionIn(span, span.to))
+      sink.write(span.slab.buffer, this.writtenTo + span.toOffset, to + span.toOffset)
+      this.writtenTo = to
     }
   }
 
   /** Frees the first `received` messages of the link. Throws if the peer cannot have them. */
   acknowledge(received: number): void {
-    const count = received - this.acknowledged
-    if (count < 0) throw protocolError("it took back an acknowledgement")
-    let freed = received > this.started ? Infinity : 0
-    for (let i = 0; i < count && freed <= this.written; i++) freed += this.sizes.at(i)
-    if (freed > this.written) throw protocolError("it acknowledged a message that was not sent")
-
-    for (let i = 0; i < count; i++) this.sizes.shift()
+    if (received < this.acknowledged) throw protocolError("it took back an acknowledgement")
+    const position = received > this.started ? Infinity : this.positionOf(received)
+    if (position > this.writtenTo)
+      throw protocolError("it acknowledged a message that was not sent")
     this.acknowledged = received
-    this.bytes -= freed
-    this.written -= freed
-    while (freed > 0) {
-      const span = this.spans.at(0)
-      const piece = Math.min(freed, span.end - span.start)
-      span.start += piece
-      freed -= piece
-      if (this.cursor === 0) this.cursorBytes -= piece
-      if (span.start < span.end) break
-      if (this.cursor > 0) this.cursor--
-      this.retire(this.spans.shift())
-    }
+    this.acknowledgedTo = position
+    const { spans } = this
+    while (spans.length > 0 && spans.at(0).to <= received) this.retire(spans.shift())
   }
 
   /** Prepares for a new session. Returns how many messages will go again. */
   rewind(): number {
-    const again = this.countWritten()
-    this.covered = this.started = this.acknowledged
-    this.written = this.unwritten = this.sessionBytes = this.cursor = this.cursorBytes = 0
+    const again = this.firstFrom(this.writtenTo) - this.acknowledged
+    this.started = this.acknowledged
+    this.sessionFrom = this.writtenTo = this.startedTo = this.acknowledgedTo
     return again
   }
 
   /** Removes the waiting messages, and returns how many they were. */
   dropWaiting(): number {
-    const count = this.waiting
-    let excess = this.waitingBytes
-    this.bytes -= excess
-    this.covered = this.total = this.started
-    for (let i = 0; i < count; i++) this.sizes.pop()
-    while (excess > 0) {
-      const span = this.spans.at(this.spans.length - 1)
-      const piece = Math.min(excess, span.end - span.start)
-      span.end -= piece
-      excess -= piece
-      if (span.start === span.end) this.retire(this.spans.pop())
+    const { spans, started, waiting } = this
+    while (this.tail && Math.max(this.tail.from, this.acknowledged) >= started) {
+      this.retire(spans.pop())
+      this.tail = spans.length > 0 ? spans.at(spans.length - 1) : undefined
     }
-    return count
+    const { tail } = this
+    if (tail) tail.to = started
+    if (tail?.slab.own) tail.slab.count = started + tail.toIndex
+    this.total = started
+    this.end = this.startedTo
+    return waiting
   }
 
   /** Removes the waiting messages that are unwanted, and returns how many they were. */
   removeWaiting(isUnwanted: (packed: Buffer) => boolean): number {
-    const waiting = this.views().slice(this.length - this.waiting)
-    const wanted = waiting.filter((packed) => !isUnwanted(packed))
-    if (wanted.length === waiting.length) return 0
+    const wanted = placesIn(this.spans, this.started, this.total).filter(
+      ([slab, index]) => !isUnwanted(slab.view(index)),
+    )
+    if (wanted.length === this.waiting) return 0
     // Our own slabs are about to be given back. What other outboxes share must stay shared.
-    const own = new Set<ArrayBufferLike>()
-    for (let i = 0; i < this.spans.length; i++) {
-      const { shared, buffer } = this.spans.at(i)
-      if (!shared) own.add(buffer.buffer)
-    }
-    const kept = wanted.map((packed) => (own.has(packed.buffer) ? Buffer.from(packed) : packed))
-    this.dropWaiting()
-    for (const packed of kept) this.pushPacked(packed)
-    return waiting.length - kept.length
+    const copies = wanted.map(([slab, index]) => slab.own && Buffer.from(slab.view(index)))
+    const removed = this.dropWaiting() - wanted.length
+    copies.forEach((copy, i) => (copy ? this.pushPacked(copy) : this.pushFrom(...wanted[i])))
+    return removed
   }
 
   /** If some started message is not written to its end: those from the last that was begun on. */
   unfinished(): Buffer[] {
     if (this.unwritten === 0) return []
-    const begun = this.countWritten()
-    return this.views().slice(Math.max(0, begun - 1), this.length - this.waiting)
+    const begun = Math.max(this.acknowledged, this.firstFrom(this.writtenTo) - 1)
+    return viewsIn(this.spans, begun, this.started)
   }
 
   /** Every message, good until the outbox next changes. */
   views(): Buffer[] {
-    const all: Buffer[] = []
-    for (let i = 0; i < this.spans.length; i++) {
-      const span = this.spans.at(i)
-      for (let at = span.start; at < span.end;) {
-        all.push(span.buffer.subarray(at, (at += this.sizes.at(all.length))))
-      }
-    }
-    return all
+    return viewsIn(this.spans, this.acknowledged, this.total)
   }
 
-  /** Empties the outbox. Of the messages in `sent`, the peer may or may not have any. */
-  takeAll(): { sent: Buffer[]; unsent: Buffer[] } {
-    const all = this.views().map((view) => Buffer.from(view))
-    const sent = all.splice(0, this.rewind())
+  /** Empties the outbox. It copies nothing, since often nobody will look. */
+  takeAll(): Remains {
+    const { acknowledged, total, length } = this
+    const sent = this.rewind()
+    const spans = new Queue<Span>()
+    while (this.spans.length > 0) spans.push(this.spans.shift())
+    this.tail = undefined
     this.dropWaiting()
-    return { sent, unsent: all }
+    return { length, sent, views: () => viewsIn(spans, acknowledged, total) }
   }
 
   shrink(): void {
     this.spare = undefined
-    this.sizes.shrink()
     this.spans.shrink()
   }
 
-  private usable(credit: number): number {
-    const acknowledged = this.sessionBytes - this.written - this.unwritten
-    return Math.min(credit, acknowledged + MAX_UNACKNOWLEDGED_SIZE)
+  /** The number of the first message that has not started, and that this credit does not allow. */
+  private allowedBy(bytes: number, messages: number): number {
+    const end = Math.min(this.sessionFrom + bytes, this.acknowledgedTo + MAX_UNACKNOWLEDGED_SIZE)
+    const most = Math.min(messages, this.acknowledged + MAX_UNACKNOWLEDGED)
+    return end <= this.startedTo || most <= this.started
+      ? this.started
+      : Math.min(most, this.firstFrom(end))
   }
 
-  private countWritten(): number {
-    let count = 0
-    for (let bytes = 0; bytes < this.written; count++) bytes += this.sizes.at(count)
-    return count
+  private positionOf(number: number): number {
+    if (number === this.total) return this.end
+    const { spans } = this
+    const at = firstWhere(0, spans.length - 1, (i) => spans.at(i).to > number)
+    return positionIn(spans.at(at), number)
   }
 
-  private spanFor(size: number): Span {
-    const { tail } = this
-    if (tail !== undefined && tail.end + size <= tail.buffer.length) return tail
-    const wanted = Math.max(size, Math.min(FULL_SLAB, 2 * this.bytes))
-    if (wanted > FIRST_SLAB) return this.add(newSpan(takeSlab(wanted), false))
+  /** The number of the first message that begins at this position or after it. */
+  private firstFrom(position: number): number {
+    if (position >= this.end) return this.total
+    const span = this.spans.at(this.spanAt(position))
+    return firstWhere(span.from, span.to, (number) => positionIn(span, number) >= position)
+  }
+
+  private spanAt(position: number): number {
+    const { spans } = this
+    if (spans.length <= 1) return 0
+    return firstWhere(
+      0,
+      spans.length - 1,
+      (i) => positionIn(spans.at(i), spans.at(i).to) > position,
+    )
+  }
+
+  private slabFor(size: number): Slab {
+    const last = this.tail?.slab
+    if (last?.own && last.fits(size)) return last
+    const wanted = Math.max(size, Math.min(FULL_SLAB, 2 * (this.end - this.acknowledgedTo)))
+    if (wanted > FIRST_SLAB) return new Slab(takeSlab(wanted), true)
     // Not from Node's pool, of which a spare would keep 8 KiB alive.
-    const span = this.spare ?? newSpan(Buffer.allocUnsafeSlow(FIRST_SLAB), false)
+    const slab = this.spare ?? new Slab(Buffer.allocUnsafeSlow(FIRST_SLAB), true)
     this.spare = undefined
-    span.start = span.end = 0
-    return this.add(span)
+    slab.count = 0
+    return slab
   }
 
-  private add(span: Span): Span {
-    this.spans.push(span)
-    this.tail = span.shared ? undefined : span
-    return span
-  }
-
-  private grow(span: Span, size: number): void {
-    span.end += size
-    this.bytes += size
-    this.sizes.push(size)
-    this.total++
-  }
-
+  /** No other span has a slab of our own. */
   private retire(span: Span): void {
+    const { slab } = span
     if (span === this.tail) this.tail = undefined
-    if (span.shared) return
-    if (span.buffer.length === FIRST_SLAB) this.spare = span
-    else returnSlab(span.buffer)
+    if (!slab.own) return
+    if (slab.buffer.length === FIRST_SLAB) this.spare = slab
+    else returnSlab(slab.buffer)
   }
 }
 
-function newSpan(buffer: Buffer, shared: boolean): Span {
-  return { buffer, start: 0, end: 0, shared }
+function positionIn({ slab, toIndex, toOffset }: Span, number: number): number {
+  return slab.bounds[number + toIndex] - toOffset
+}
+
+/** The first from `low` for which `holds` does, as it does for all later ones, or else `high`. */
+function firstWhere(low: number, high: number, holds: (at: number) => boolean): number {
+  while (low < high) {
+    const middle = Math.floor((low + high) / 2)
+    if (holds(middle)) high = middle
+    else low = middle + 1
+  }
+  return low
+}
+
+function placesIn(spans: Queue<Span>, from: number, to: number): [Slab, number][] {
+  const places: [Slab, number][] = []
+  for (let at = 0; at < spans.length; at++) {
+    const span = spans.at(at)
+    for (let number = Math.max(from, span.from); number < Math.min(to, span.to); number++) {
+      places.push([span.slab, number + span.toIndex])
+    }
+  }
+  return places
+}
+
+function viewsIn(spans: Queue<Span>, from: number, to: number): Buffer[] {
+  return placesIn(spans, from, to).map(([slab, index]) => slab.view(index))
 }

@@ -54,6 +54,8 @@ export class Wiring {
           maxUnfinishedSize: settings.maxUnfinishedSize,
           // Each peer's window bounds it.
           maxUnsentSize: Infinity,
+          // Ciphertext is there once for each peer, and a publisher's plaintext once for all.
+          crowdedUnsentSize: 8 * 1024 * 1024,
           context,
           events: this.reporter,
           onClose: () => unwatchExit(this),

@@ -3,6 +3,7 @@ const assert = require("node:assert/strict")
 const fc = require("fast-check")
 const t = require("tap")
 const { packMessage } = require("../../dist/codec/message.js")
+const { SharedSlabs } = require("../../dist/core/shared-slabs.js")
 const { Inbox } = require("../../dist/link/inbox.js")
 const { Outbox } = require("../../dist/link/outbox.js")
 const { checkProperty } = require("../support/corrupt.js")
@@ -50,13 +51,44 @@ class OutboxModel {
     parts[0].fill(0)
   }
 
+  /** One message for this outbox, and perhaps for the other too. */
+  share(n, { all, slabs }) {
+    const parts = partsFor(n)
+    const audience = n % 4 ? all : [this]
+    const slab = slabs.pack(
+      audience.map(({ real }) => ({ outbox: real })),
+      parts,
+    )
+    for (const { real, messages } of audience) {
+      real.pushFrom(slab)
+      messages.push(Buffer.from(packMessage(parts)))
+    }
+    parts[0].fill(0)
+  }
+
+  removeWaiting(n) {
+    const isUnwanted = ({ length }) => (length + n) % 3 === 0
+    const waiting = this.messages.splice(this.started)
+    this.messages.push(...waiting.filter((packed) => !isUnwanted(packed)))
+    assert.equal(this.real.removeWaiting(isUnwanted), waiting.filter(isUnwanted).length)
+  }
+
   start(n) {
     const bytes = this.sessionBytes + SIZES[n % SIZES.length]
     const messages = n % 4 ? Infinity : this.acknowledged + (n % 5)
-    this.real.start(bytes, messages)
+    const room = n % 3 ? Infinity : SIZES[(n >> 4) % SIZES.length]
     const end = Math.min(this.messages.length, messages - this.acknowledged)
-    while (this.started < end && this.sessionBytes < bytes) {
-      this.sessionBytes += this.messages[this.started++].length
+    let allowed = this.started
+    for (let used = this.sessionBytes; allowed < end && used < bytes; allowed++) {
+      used += this.messages[allowed].length
+    }
+    assert.equal(this.real.beyond(bytes, messages), this.messages.length - allowed)
+    this.real.start(bytes, messages, room)
+    for (let taken = 0; this.started < allowed; this.started++) {
+      const { length } = this.messages[this.started]
+      if (taken > 0 && taken + length > room) break
+      taken += length
+      this.sessionBytes += length
     }
   }
 
@@ -89,8 +121,9 @@ class OutboxModel {
   }
 
   takeAll() {
-    const sent = this.messages.splice(0, this.progress.touched)
-    assert.deepEqual(this.real.takeAll(), { sent, unsent: this.messages.splice(0) })
+    const { sent, length, views } = this.real.takeAll()
+    assert.deepEqual([sent, length], [this.progress.touched, this.messages.length])
+    this.remains = { views, messages: this.messages.splice(0) }
     this.started = this.written = this.sessionBytes = 0
   }
 
@@ -98,6 +131,7 @@ class OutboxModel {
     const { real, messages, started } = this
     real.shrink()
     assert.deepEqual(real.views(), messages)
+    assert.deepEqual(this.remains?.views(), this.remains?.messages)
     assert.deepEqual(
       [real.length, real.waiting, real.waitingBytes, real.unwritten],
       [
@@ -111,12 +145,13 @@ class OutboxModel {
 }
 
 t.test("outboxes hold, write and free the right bytes, though they share a pool", async (t) => {
-  const usual = ["push", "push", "start", "write", "acknowledge"]
-  const names = [...usual, ...usual, ...usual, "rewind", "dropWaiting", "takeAll"]
+  const usual = ["push", "share", "start", "write", "acknowledge"]
+  const names = [...usual, ...usual, ...usual, "rewind", "dropWaiting", "removeWaiting", "takeAll"]
   checkProperty(t, 150, stepsOf(names), (steps) => {
     const models = [new OutboxModel(), new OutboxModel()]
+    const shared = { all: models, slabs: new SharedSlabs() }
     for (const [name, n] of steps) {
-      models[(n >> 8) % 4 ? 0 : 1][name](n)
+      models[(n >> 8) % 4 ? 0 : 1][name](n, shared)
       for (const model of models) model.check()
     }
   })

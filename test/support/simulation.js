@@ -70,11 +70,11 @@ class Witness extends End {
     const { sent, acknowledged } = this.run.accountOf(link)
     const left = link.outbox.takeAll()
     const open = sent.slice(acknowledged)
-    const reported = [...left.sent, ...left.unsent].map(unpackMessage)
+    const reported = left.views().map(unpackMessage)
     // Not `deepEqual`, which takes minutes to describe how large buffers differ.
     assert.ok(same(reported, open.map(partsOf)), "what is left is not what was unacknowledged")
     for (const [index, message] of open.entries()) {
-      if (successor && index >= left.sent.length) this.accept(successor, message)
+      if (successor && index >= left.sent) this.accept(successor, message)
       else this.run.settle(message, "lost")
     }
   }

@@ -11,6 +11,8 @@ export interface Limits {
   readonly maxUnsentSize: number
   /** While less than this is unsent in all, a connection may borrow beyond its own limit. */
   readonly spareUnsentSize?: number
+  /** While more than this is unsent in all, a connection with anything unsent is full. */
+  readonly crowdedUnsentSize?: number
 }
 
 /** A handshake needs a few KiB, and the kernel takes an answer of that size at once. */
@@ -35,6 +37,7 @@ export class Allowance {
     private readonly maxUnfinished: number,
     readonly maxUnsent: number,
     readonly spareUnsent = 0,
+    readonly crowdedUnsent = Infinity,
   ) {}
 
   /** The tenant has made progress, and now holds this much of an unfinished frame. */
@@ -67,7 +70,12 @@ export class Allowances {
   constructor(readonly limits: Limits) {
     // Less would drop the frames of messages that are within the limit.
     const unfinished = Math.max(STRANGERS_UNFINISHED, limits.maxUnfinishedSize)
-    this.peers = new Allowance(unfinished, limits.maxUnsentSize, limits.spareUnsentSize)
+    this.peers = new Allowance(
+      unfinished,
+      limits.maxUnsentSize,
+      limits.spareUnsentSize,
+      limits.crowdedUnsentSize,
+    )
   }
 
   /** Whether one more connection may come in. The oldest stranger's gives way to it. */

@@ -318,7 +318,8 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     const { held } = this.writer
     this.allowance.unsent += held - this.unsent
     this.unsent = held
-    this.isFull = held >= (this.isFull ? FULL / 2 : FULL)
+    const isCrowded = held > 0 && this.isUp && this.allowance.unsent > this.allowance.crowdedUnsent
+    this.isFull = isCrowded || held >= (this.isFull ? FULL / 2 : FULL)
     this.rewatch()
   }
 

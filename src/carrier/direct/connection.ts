@@ -229,6 +229,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     this.expectFirstFrame(false)
     if (writer.id === NO_SOCKET) return closeSocket(id)
     this.writer = new Writer()
+    this.isFull = false
     this.noteUnsent()
     this.allowance.book(this, (this.unfinished = 0))
     this.changeAllowance(this.surroundings.allowances.strangers)
@@ -298,12 +299,15 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     reader.read(incoming, next, count)
   }
 
+  /** Only here does a connection stop being full, although the stand-in may have emptied it before. */
   private flush(): void {
-    const { isFull: wasFull, unsent } = this
-    this.writer.flush()
-    if (this.writer.held < unsent) this.heartbeats?.handleLife()
+    const { unsent, writer } = this
+    writer.flush()
+    if (writer.held < unsent) this.heartbeats?.handleLife()
+    const hasRoomAgain = this.isFull && writer.held < FULL / 2
+    if (hasRoomAgain) this.isFull = false
     this.noteUnsent()
-    if (wasFull && !this.isFull) this.surroundings.listener.handleRoom(this)
+    if (hasRoomAgain && !this.isFull) this.surroundings.listener.handleRoom(this)
   }
 
   private mayQueue(mayBorrow = false): boolean {
@@ -318,7 +322,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     const { held } = this.writer
     this.allowance.unsent += held - this.unsent
     this.unsent = held
-    this.isFull = held >= (this.isFull ? FULL / 2 : FULL)
+    this.isFull ||= held >= FULL
     this.rewatch()
   }
 
@@ -332,7 +336,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   }
 
   private rewatch(): void {
-    const writes = this.isUp && this.writer.held > 0
+    const writes = this.isUp && (this.writer.held > 0 || this.isFull)
     const events = (this.isPaused ? 0 : Ready.read) | (writes ? Ready.write : 0)
     if (events === this.watched || this.id === NO_SOCKET) return
     watch(this.id, (this.watched = events), this)

@@ -2,6 +2,7 @@ const t = require("tap")
 const zeromq = require("zeromq")
 const { Dealer } = require("../../../dist")
 const { DirectConnection } = require("../../../dist/carrier/direct/connection.js")
+const { network } = require("../../../dist/carrier/network.js")
 const { dial, nextFailure, open, serve, transports, until } = require("../../support/sockets.js")
 const { bareCarrier, MiB, rawPeer, rawServer, record } = require("../peers.js")
 const { command, greeting, message, ready } = require("../zmtp.js")
@@ -188,6 +189,17 @@ t.test("a queue is full at 8 MiB, drops whole frames past 32, and tells of room"
   t.ok([32, 33].includes(frames.length), `${frames.length} frames`)
   t.ok(frames.every(([, each], i) => each.equals(frame.fill(i))))
   t.same([connection.isFull, carrier.heard.rooms], [false, 1])
+})
+
+t.test("room that the stand-in has made is told, whatever is written first", async (t) => {
+  const { carrier, peer, connection } = await stalled(t)
+  while (!connection.isFull) connection.send([], Buffer.alloc(MiB))
+  // To the connection, that is the same as if the stand-in had sent it all.
+  network.discard(connection.id)
+  connection.say(command("PONG", ""))
+  peer.socket.resume()
+  await until(() => carrier.heard.rooms > 0)
+  t.equal(connection.isFull, false)
 })
 
 t.test("frames of every size and envelope leave a queue as they entered it", async (t) => {

@@ -1,6 +1,7 @@
 // `npm run bench:busy`: busy programs and slow links at default settings, beside plain zeromq.
 // It takes over four minutes, mostly asleep, and fails if we deliver less. An argument keeps only
 // the rows whose names contain it.
+import { setTimeout as sleep } from "node:timers/promises"
 import * as broker from "./busy/broker"
 import * as pipeline from "./busy/pipeline"
 import * as publisher from "./busy/publisher"
@@ -48,10 +49,13 @@ const OVER_SLOW_LINK: Record<string, Scenario> = {
 }
 
 const slowLink = { bytes: 4e6, bytesPerSecond: 256e3 / 8 }
-const LONG: Terms = { job: 40_000, longJob: 40_000, backlog: 4, slowLink, deadline: 295_000 }
-const SHORT: Terms = { job: 1000, longJob: 1000, backlog: 10, slowLink, deadline: 45_000 }
-/** Rows with short jobs run this many at a time, to save memory. */
-const SHORT_AT_ONCE = 3
+const LONG: Terms = { job: 40_000, longJob: 40_000, backlog: 4, slowLink, patience: 90_000 }
+const SHORT: Terms = { job: 1000, longJob: 1000, backlog: 10, slowLink, patience: 30_000 }
+const SLOW: Terms = { ...LONG, patience: 200_000 }
+const SHORT_AT_ONCE = 4
+/** A hundred processes that start at once would hold up the rows that are under way. */
+const START_INTERVAL = 1000
+let lastStart = Promise.resolve()
 
 const rows = (label: string, scenarios: Record<string, Scenario>, terms: Terms): Row[] =>
   Object.entries(scenarios)
@@ -63,6 +67,7 @@ async function measure(all: Row[], atOnce = all.length): Promise<Result[]> {
   const waiting = all.entries()
   async function lane(): Promise<void> {
     for (const [i, { name, scenario, terms }] of waiting) {
+      await (lastStart = lastStart.then(() => sleep(START_INTERVAL)))
       results[i] = { name, ...(await onBoth(scenario, terms)) }
       console.error(`done with ${name}`)
     }
@@ -91,12 +96,11 @@ function line(result: Result): string[] {
 }
 
 async function main(): Promise<void> {
-  const groups = await Promise.all([
-    measure(rows("1 s jobs", WITH_JOBS, SHORT), SHORT_AT_ONCE),
-    measure(rows("40 s jobs", WITH_JOBS, LONG)),
-    measure(rows("4 MB at 256 kbit/s", OVER_SLOW_LINK, LONG)),
-  ])
-  const results = groups.flat()
+  const long = measure(rows("40 s jobs", WITH_JOBS, LONG))
+  // The slow wires run in this process, and would lose time while it starts the short rows.
+  const slow = await measure(rows("4 MB at 256 kbit/s", OVER_SLOW_LINK, SLOW))
+  const short = await measure(rows("1 s jobs", WITH_JOBS, SHORT), SHORT_AT_ONCE)
+  const results = [...short, ...(await long), ...slow]
   if (results.length === 0) throw new Error(`no row's name contains "${process.argv[2]}"`)
   const head = ["Scenario", "Delivered", "Delay in jobs", "Seconds", "Resumes", "Holds"]
   console.log(...table("zeromq-tls / plain zeromq", head, results.map(line)))

@@ -5,6 +5,8 @@ import path from "node:path"
 import { createInterface } from "node:readline"
 import type { Order, Report, Script } from "./script"
 
+const STEPS: Report["event"][] = ["ready", "got", "job"]
+
 export class Actor {
   /** How long the jobs that are not held take from now on, in milliseconds. */
   jobTime = 0
@@ -17,9 +19,12 @@ export class Actor {
   readonly #reports: Report[] = []
   readonly #progress = new EventEmitter()
   readonly #held = new Set<string>()
+  readonly #onStep: () => void
   #timer?: NodeJS.Timeout
 
-  constructor(script: Script) {
+  /** `onStep` is called when the process is ready, gets a message or begins a job. */
+  constructor(script: Script, onStep: () => void) {
+    this.#onStep = onStep
     // tap puts its loaders into NODE_OPTIONS of whatever environment `spawn` is given.
     const command = ["-u", "NODE_OPTIONS", process.execPath, path.join(__dirname, "program.js")]
     const child = (this.#child = spawn("/usr/bin/env", command, {
@@ -82,6 +87,7 @@ export class Actor {
   #hear(report: Report): void {
     this.#reports.push(report)
     this.resumes = report.resumes
+    if (STEPS.includes(report.event)) this.#onStep()
     if (report.event === "job" && !this.#held.has(report.detail)) {
       this.#timer = setTimeout(() => this.release(), this.jobTime)
     }

@@ -14,8 +14,8 @@ export interface Terms {
   /** How many jobs wait behind the one that is disturbed. */
   backlog: number
   slowLink: { bytes: number; bytesPerSecond: number }
-  /** After this, what has not arrived counts as lost. */
-  deadline: number
+  /** When no process has started, got a message or begun a job for this long, the rest is lost. */
+  patience: number
   link?: LinkOptions
 }
 
@@ -54,6 +54,7 @@ export class Trial {
   readonly #wires: Wire[] = []
   readonly #over = new AbortController()
   #beacons = 0
+  #stall?: NodeJS.Timeout
   #fail: (reason: string) => void = () => {}
 
   constructor(name: Package, terms: Terms) {
@@ -63,13 +64,17 @@ export class Trial {
 
   /** No process or wire outlives this. */
   async play(scenario: Scenario): Promise<Outcome> {
-    const { deadline } = this.terms
-    const timer = setTimeout(() => this.#fail(`not over after ${deadline / 1000} s`), deadline)
+    const { patience } = this.terms
+    this.#stall = setTimeout(
+      () => this.#fail(`nothing happened for ${patience / 1000} s`),
+      patience,
+    )
     const failure = await new Promise<string | void>((resolve) => {
       this.#fail = resolve
       scenario(this).then(resolve, (error: Error) => resolve(error.message))
     })
-    clearTimeout(timer)
+    clearTimeout(this.#stall)
+    this.#stall = undefined
     this.#over.abort()
     for (const wire of this.#wires) wire.close()
     await Promise.all(this.#actors.map((actor) => actor.kill()))
@@ -88,7 +93,8 @@ export class Trial {
   async start(part: Part, ...wires: Wire[]): Promise<Actor> {
     this.#over.signal.throwIfAborted()
     const { link } = this.terms
-    const actor = new Actor({ ...part, package: this.#package, keys: { cert, key }, link })
+    const script = { ...part, package: this.#package, keys: { cert, key }, link }
+    const actor = new Actor(script, () => this.#stall?.refresh())
     this.#actors.push(actor)
     if (part.role === "sink" || part.role === "client") this.#receivers.push(actor)
     void actor.crashed.then((crashed) => crashed && this.#fail(`the ${part.role} ended`))

@@ -9,16 +9,19 @@ const publisher = require("../../build/bench/busy/publisher")
 const { direct, through } = require("../../build/bench/busy/slow-link")
 const { onBoth, shortfall } = require("../../build/bench/busy/trial")
 
-/** On a loaded machine each flight of a handshake can miss its turn, and cost a job. */
-const FEW_JOBS = 5
+/**
+ * On a loaded machine the pause before a reconnect, and each flight of the TCP, ZMTP, TLS and link
+ * handshakes, can cost a job. It is less than the backlog, which a deaf program would do first.
+ */
+const FEW_JOBS = 8
 /** libzmq hides its connections, so there a cut that outlasts `resumeTimeout` ends the link. */
 const outlastsResumeTimeout = process.env.ZEROMQ_TLS_CARRIER !== "libzmq"
 const TERMS = {
   job: 200,
   longJob: 3000,
-  backlog: 10,
+  backlog: 12,
   slowLink: { bytes: 200e3, bytesPerSecond: 200e3 },
-  deadline: 40_000,
+  patience: 30_000,
   link: outlastsResumeTimeout ? { resumeTimeout: 2000 } : {},
 }
 
@@ -41,7 +44,7 @@ function compare(name, scenario, { mayMiss = 0 } = {}) {
 
 t.setTimeout(300_000)
 // The processes mostly sleep.
-t.jobs = 3
+t.jobs = 4
 
 compare("a worker that connects outlasts a cut during a long job", pipeline.cutAtConnectingWorker)
 compare("a worker that binds outlasts a cut during a long job", pipeline.cutAtBindingWorker)

@@ -87,11 +87,25 @@ async function broker(front: Socket, back: Socket): Promise<void> {
   await Promise.all([serveClients(), serveWorkers()])
 }
 
-async function hop(running: stock.Proxy | import("zeromq-tls").Relay): Promise<void> {
-  const ends = [running.frontEnd, running.backEnd]
+async function bindHop(...ends: Pick<Socket, "bind" | "lastEndpoint">[]): Promise<void> {
   for (const end of ends) await end.bind(ANY_PORT)
   report("ready", ends.map((end) => end.lastEndpoint).join(" "))
-  await running.run()
+}
+
+/** Stock sockets joined by hand, because a `zeromq.Proxy` takes a whole processor in these trials. */
+async function proxy(): Promise<void> {
+  const [front, back] = [new stock.Router(), new stock.Dealer()]
+  await bindHop(front, back)
+  async function forward(from: AsyncIterable<Buffer[]>, to: Pick<Socket, "send">): Promise<void> {
+    for await (const parts of from) await to.send(parts)
+  }
+  await Promise.all([forward(front, back), forward(back, front)])
+}
+
+async function relay(): Promise<void> {
+  const hop = new (library("zeromq-tls").Relay)()
+  await bindHop(hop.frontEnd, hop.backEnd)
+  await hop.run()
 }
 
 const ROLES: Record<Part["role"], (...sockets: Socket[]) => Promise<unknown>> = {
@@ -101,10 +115,9 @@ const ROLES: Record<Part["role"], (...sockets: Socket[]) => Promise<unknown>> = 
   broker,
   client: (socket) => Promise.all([source(socket), sink(socket)]),
   brokerWorker: (socket) => socket.send("ready").then(() => worker(socket, socket)),
-  proxy: () => hop(new stock.Proxy(new stock.Router(), new stock.Dealer())),
+  proxy,
   // A Relay carries nothing but our frames, so plain zeromq has its own proxy in that place.
-  relay: () =>
-    script.package === "zeromq" ? ROLES.proxy() : hop(new (library("zeromq-tls").Relay)()),
+  relay: script.package === "zeromq" ? proxy : relay,
 }
 
 function create({ type, connect, behindHop, options }: SocketPlan): object {

@@ -157,12 +157,6 @@ void Socket::Close() {
   descriptor_ = kNone;
 }
 
-void Socket::Abort() {
-  linger none = {1, 0};
-  setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, reinterpret_cast<char*>(&none), sizeof none);
-  Close();
-}
-
 int Socket::SetOption(std::string_view name, int value) {
   for (const SocketOption& option : kSocketOptions) {
     if (option.name != name) continue;
@@ -223,10 +217,13 @@ bool Socket::GetName(bool remote, SocketName& name) const {
   return true;
 }
 
-bool Socket::IsConnectedToItself() const {
+bool Socket::ResetIfLooped() {
   SocketName ours, theirs;
-  return GetName(false, ours) && GetName(true, theirs) && ours.port == theirs.port &&
-         ours.host == theirs.host;
+  if (!GetName(true, theirs) || !GetName(false, ours)) return false;
+  if (ours.port != theirs.port || ours.host != theirs.host) return false;
+  linger none = {1, 0};
+  setsockopt(descriptor_, SOL_SOCKET, SO_LINGER, reinterpret_cast<char*>(&none), sizeof none);
+  return true;
 }
 
 #ifdef _WIN32

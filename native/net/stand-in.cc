@@ -169,7 +169,7 @@ void StandIn::CallAgain(Post& post) {
     post.has_greeted = false;
     if (call.ConnectAs(post.stream->socket) < 0) return call.Close();
   }
-  if (call.IsConnectedToItself()) return call.Abort();
+  if (call.ResetIfLooped()) return call.Close();
   std::string_view greeting = post.has_greeted ? std::string_view() : post.greeting;
   int64_t sent = call.Send(greeting, post.card);
   if (!post.has_greeted && (sent == UV_EAGAIN || sent == UV_ENOTCONN) && call.TakeError() == 0) {

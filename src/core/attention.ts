@@ -21,7 +21,7 @@ const TICK = 1
 
 interface Held {
   readonly until: number
-  release(): void
+  readonly release: () => void
 }
 
 export class Attention implements Attending {

@@ -67,6 +67,7 @@ t.test("calls on sockets, in any order", async (t) => {
     watch: [id, rarely(fc.nat(4), strange)],
     receive: [id, ...range],
     send: [id, ...range, near(bytes)],
+    resetIfLooped: [id],
     flush: [id],
     discard: [id],
     attend: [id, near(bytes), rarely(fc.nat(50), strange)],

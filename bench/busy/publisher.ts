@@ -93,7 +93,7 @@ export const conflate: Scenario = async (trial) => {
   const { wire, publisher, subscriber } = await held(trial, layout)
   for (const round of numbered("round", trial.terms.backlog)) {
     const burst = numbered(`${round}, update`, BURST)
-    await trial.sendPast(wire, publisher, burst)
+    await trial.sendBurst(wire, publisher, burst)
     await trial.finishJobs(trial.terms.job, subscriber)
     await subscriber.holds(...burst)
   }

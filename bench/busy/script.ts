@@ -45,5 +45,5 @@ export interface Report {
   resumes: number
 }
 
-/** Messages whose names start so only find out whether a subscription holds, and make no job. */
+/** Messages whose names start so only test the way. They make no job, and are not counted. */
 export const BEACON = "beacon"

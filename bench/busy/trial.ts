@@ -34,11 +34,10 @@ export interface Outcome {
 
 export type Scenario = (trial: Trial) => Promise<void>
 
-/**
- * More than the framing of a whole burst, and little enough for libzmq to write each message at
- * once. So a wire that has carried a burst's size has carried its last message.
- */
+/** More than the framing of a short burst, which libzmq then still writes at once. */
 const MESSAGE_SIZE = 600
+/** Their size is more than the framing of any backlog. */
+const FILLERS = Array<string>(4).fill(`${BEACON} filler`)
 const BEACON_INTERVAL = 20
 const { cert, key } = createCertificate({ names: ["127.0.0.1"] })
 
@@ -122,11 +121,16 @@ export class Trial {
     sender.order({ names, size: MESSAGE_SIZE })
   }
 
-  /** Sends over a quiet wire, and returns when the messages are past it, safe from a cut. */
-  async sendPast(wire: Wire, sender: Actor, names: string[]): Promise<void> {
+  /** Sends a few messages over a quiet wire, and returns when they are past it. */
+  async sendBurst(wire: Wire, sender: Actor, names: string[]): Promise<void> {
     const carried = wire.carries(names.length * MESSAGE_SIZE)
     this.send(sender, ...names)
     await carried
+  }
+
+  /** Returns when all of these are past the wire, so that neither a cut nor a death takes one. */
+  sendPast(wire: Wire, sender: Actor, names: string[]): Promise<void> {
+    return this.sendBurst(wire, sender, [...names, ...FILLERS])
   }
 
   /** Returns when the subscriber hears the publisher, and nothing is under way between them. */

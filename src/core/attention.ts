@@ -46,12 +46,20 @@ export class Attention implements Attending {
 
   /** The application is paying for an absence, so work that has waited for it may go on. */
   get isStaying(): boolean {
-    return this.cancelTick !== undefined && this.clock.precise() < this.endsAt
+    return this.isVisiting && this.clock.precise() < this.endsAt
   }
 
-  /** Begins each call, whose timeout is -1 for none. Returns whether its promise is to be held. */
-  enter(now: number, timeout: number): boolean {
-    if (now - this.lookedAt >= LONGEST_RUN) this.checkAbsence(now, timeout)
+  /** From a look until the end of its stay. */
+  get isVisiting(): boolean {
+    return this.cancelTick !== undefined
+  }
+
+  /**
+   * Begins each call, whose timeout is -1 for none. Returns whether its promise is to be held. A call
+   * whose outcome `needsPeers` that are still joining stays before it goes on.
+   */
+  enter(now: number, timeout: number, needsPeers = false): boolean {
+    if (now - this.lookedAt >= LONGEST_RUN) this.checkAbsence(now, timeout, needsPeers)
     return this.turnDue
   }
 
@@ -69,20 +77,26 @@ export class Attention implements Attending {
   }
 
   expect(source: object, more: boolean): void {
-    if (this.cancelTick === undefined) return
+    if (!this.isVisiting) return
     if (!more) return void this.expected.delete(source)
     this.expected.add(source)
     this.movedAt = this.clock.precise()
   }
 
-  private checkAbsence(now: number, timeout: number): void {
+  private checkAbsence(now: number, timeout: number, needsPeers: boolean): void {
     const away = Math.min(now - this.lookedAt, this.loop.away())
     if (away < LONGEST_RUN) this.lookedAt = now - away
-    else this.visit(now, away, timeout, this.cancelTick !== undefined)
+    else this.visit(now, away, timeout, this.isVisiting, needsPeers)
   }
 
   /** `unheld`: no promise of ours keeps the application from its next job. */
-  private visit(now: number, away: number, timeout: number, unheld: boolean): void {
+  private visit(
+    now: number,
+    away: number,
+    timeout: number,
+    unheld: boolean,
+    needsPeers = false,
+  ): void {
     const stay = Math.min(away * SHARE, LONGEST_STAY)
     // What an earlier stay waited for has had the whole absence. If it has moved, it says so again.
     if (now >= this.endsAt) this.expected.clear()
@@ -92,19 +106,24 @@ export class Attention implements Attending {
 
     const end = Math.min(now + stay, this.deadline(now, timeout))
     const readsUntil = Math.max(end, now + Math.min(stay, LONGEST_RUN))
+    const staysInside = unheld || needsPeers
     this.lookedAt = Infinity
     try {
       for (let round = 1, wait = 0; ; round++) {
         const found = this.loop.look(wait)
         now = this.clock.precise()
         wait = found ? 0 : TICK
-        if (found ? round >= LEAST_ROUNDS && now >= readsUntil : !unheld || !this.pays(now, end)) {
+        if (
+          found ? round >= LEAST_ROUNDS && now >= readsUntil : !staysInside || !this.pays(now, end)
+        ) {
           break
         }
       }
     } finally {
       this.lookedAt = now
     }
+    // What did not move inside the call may be waiting for a promise, as `authorize` does.
+    if (!unheld) this.movedAt = now
     // Whoever forwards or reads messages between another's jobs would else get a moment for each.
     if (unheld) this.runsUntil = now + stay
   }

@@ -43,7 +43,7 @@ export interface Loop {
 
 /** See `Attention`. */
 export interface Attending extends Expectations {
-  enter(now: number, timeout: number): boolean
+  enter(now: number, timeout: number, needsPeers?: boolean): boolean
   hold(timeout: number, release: () => void): void
 }
 

@@ -43,7 +43,7 @@ export class SendCalls {
 
   /** `onSent` is called after messages, which may have made it a receive's turn. */
   constructor(
-    private readonly pattern: Pick<Pattern, "writable" | "deferred" | "send">,
+    private readonly pattern: Pick<Pattern, "dropsForAbsent" | "writable" | "deferred" | "send">,
     private readonly context: SendContext,
     private readonly onSent: () => void,
   ) {}
@@ -60,7 +60,7 @@ export class SendCalls {
   send(parts: Parts, to?: PeerLink): Promise<void> {
     const { attention, behaviour, clock } = this.context
     const began = clock.precise()
-    const isHeld = attention.enter(began, behaviour.sendTimeout)
+    const isHeld = attention.enter(began, behaviour.sendTimeout, this.pattern.dropsForAbsent)
     const mayWait = behaviour.sendTimeout !== 0
     if (this.blocked.length > 0 || (mayWait && !this.pattern.writable(parts, to))) {
       return this.block(parts, to)

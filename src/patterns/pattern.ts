@@ -52,6 +52,8 @@ export interface Pattern {
   readonly balancer?: Balancer
   /** As in libzmq, its `linger` starts at 0. */
   readonly subscribes?: boolean
+  /** A message for a peer that has not joined yet does not wait for it. */
+  readonly dropsForAbsent?: boolean
   /** It cannot send, so an acknowledgement has nothing to wait for. */
   readonly receivesOnly?: boolean
   /** What it sends is bound by its peers' `subscribe` grants. */

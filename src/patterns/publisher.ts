@@ -23,6 +23,7 @@ const PART_OVERHEAD = 256
 /** Publisher, and XPublisher if `raw`: that one lets the application read the subscriptions. */
 export class PublisherPattern implements Pattern {
   readonly publishes = true
+  readonly dropsForAbsent = true
   source?: PeerLink
   private readonly granted = new SubscriptionTable()
   /** In manual mode: what each peer asked for, as against what the application gave it. */

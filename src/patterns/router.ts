@@ -12,6 +12,7 @@ import { replace } from "./succession"
 
 /** Puts the sender's routing id before each message, and sends by a message's first part. */
 export class RouterPattern implements Pattern {
+  readonly dropsForAbsent = true
   private readonly queue: FairQueue
   private readonly prober: Prober
   private readonly ids: RoutingIds

@@ -106,6 +106,15 @@ t.test("an application that does not await its calls stays inside the next", asy
   t.same([inside(), inside()], [0, 50])
 })
 
+t.test("a call that needs the peers that are joining stays before it goes on", async (t) => {
+  const s = scene()
+  exchange(s, { steps: 0, gap: 0, stalls: true })
+  s.job(800)
+  s.attention.enter(s.time.now, -1, true)
+  t.equal(s.time.now, 850)
+  t.equal(s.call(), 50, "and then lets promises have their turn")
+})
+
 t.test(
   "input after another's job gets a stay, and its readers a share without turns",
   async (t) => {

@@ -90,14 +90,13 @@ export class FrameSocket {
 
   /** zeromq reads only by promises, so a look cannot. What waits may say that the connection broke. */
   get isBehind(): boolean {
+    // The descriptor signals nothing while a job has interrupted the reading.
+    if (this.pumping && this.behindUntil === undefined) this.checkBehind()
     return this.behindUntil !== undefined && clock.precise() < this.behindUntil
   }
 
   handleReady(): void {
-    if (attention.isStaying && this.isReadable()) {
-      this.behindUntil ??= clock.precise() + LONGEST_BEHIND
-      attention.expect(this, true)
-    }
+    this.checkBehind()
     this.poke()
   }
 
@@ -197,6 +196,12 @@ export class FrameSocket {
     if (this.broken.size > 0) this.reportBroken(Infinity)
     attention.expect(this, false)
     this.catchUp()
+  }
+
+  private checkBehind(): void {
+    if (!attention.isVisiting || !this.isReadable()) return
+    this.behindUntil ??= clock.precise() + LONGEST_BEHIND
+    attention.expect(this, true)
   }
 
   private catchUp(): void {

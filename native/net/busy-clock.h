@@ -24,13 +24,13 @@ class BusyClock {
 
   // The loop has an event for us. Returns the absence that came before this poll, once.
   double HandleInput() {
-    // One that hands us event after event is not away, however many there are.
+    // One that hands us batch after batch is not away, however many there are.
     if (double now = Now(); now - polled_at_ < kShortGap) polled_at_ = now;
     return std::exchange(absence_, 0);
   }
 
  private:
-  static constexpr double kShortGap = 1;
+  static constexpr double kShortGap = 4;
 
   double Now() const { return static_cast<double>(uv_hrtime() - uv_metrics_idle_time(loop_)) / 1e6; }
 

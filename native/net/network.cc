@@ -8,7 +8,9 @@
 #include "network.h"
 
 #include <algorithm>
+#include <deque>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "../values.h"
@@ -19,6 +21,8 @@ namespace zmtls {
 namespace {
 
 constexpr size_t kMaxTransfer = 1 << 30;
+// Sockets that are read before the application runs. More would keep their peers waiting.
+constexpr int kBatch = 32;
 // About how many sockets `look` gets through in a tenth of a millisecond.
 constexpr double kLookRate = 500;
 
@@ -62,6 +66,8 @@ class Network {
     using Post::Post;
     uv_poll_t poll;
     Network* network;
+    // The events that are still to be signalled.
+    int ready = 0;
     uint32_t id;
   };
 
@@ -82,9 +88,15 @@ class Network {
     uv_prepare_start(&before_poll_, [](uv_prepare_t* handle) {
       static_cast<Network*>(handle->data)->clock_.HandlePoll();
     });
-    anchor_.data = before_poll_.data = this;
-    uv_unref(AsHandle(&anchor_));
-    uv_unref(AsHandle(&before_poll_));
+    uv_check_init(loop_, &after_poll_);
+    uv_check_start(&after_poll_, [](uv_check_t* handle) {
+      Network* self = static_cast<Network*>(handle->data);
+      while (!self->ready_.empty()) self->SignalBatch();
+    });
+    for (uv_handle_t* own : OwnHandles()) {
+      own->data = this;
+      uv_unref(own);
+    }
     // An ending worker waits for this hook, and then unloads this library.
     napi_add_async_cleanup_hook(env, OnCleanup, this, &hook_);
   }
@@ -92,6 +104,10 @@ class Network {
   template <typename T>
   static uv_handle_t* AsHandle(T* handle) {
     return reinterpret_cast<uv_handle_t*>(handle);
+  }
+
+  std::vector<uv_handle_t*> OwnHandles() {
+    return {AsHandle(&anchor_), AsHandle(&before_poll_), AsHandle(&after_poll_)};
   }
 
   template <Napi::Value (Network::*method)(const Napi::CallbackInfo&)>
@@ -173,6 +189,7 @@ class Network {
     int events = ToInt(info[1], UV_READABLE | UV_WRITABLE);
     Visit visit(stand_in_);
     entry.events = events;
+    entry.ready = 0;
     if (IsOwed(entry)) uv_async_send(&anchor_);
     uv_poll_t* poll = &entry.poll;
     return Result(events == 0 ? uv_poll_stop(poll) : uv_poll_start(poll, events, OnReady));
@@ -237,31 +254,28 @@ class Network {
     return {};
   }
 
-  // look(timeout) -> [id, events, id, events, ...], as the next turn of the loop would signal them
+  // look(timeout) -> whether it has signalled anything, as the next turn of the loop would have
   Napi::Value Look(const Napi::CallbackInfo& info) {
-    std::vector<int> numbers = FindReady(ToInt(info[0], INT32_MAX));
-    Napi::Array ready = Napi::Array::New(env_, numbers.size());
-    for (uint32_t i = 0; i < numbers.size(); i++) ready[i] = numbers[i];
-    return ready;
+    FindReady(ToInt(info[0], INT32_MAX));
+    bool found = !ready_.empty();
+    while (!ready_.empty()) NAPI_THROW_IF_FAILED(env_, SignalNext(0), {});
+    return Napi::Boolean::New(env_, found);
   }
 
-  std::vector<int> FindReady(int timeout) {
+  void FindReady(int timeout) {
     Visit visit(stand_in_);
     PollSet polled;
-    std::vector<const Entry*> watched;
-    for (const Post* post : stand_in_.posts) {
+    std::vector<Entry*> watched;
+    for (Post* post : stand_in_.posts) {
       if (post == nullptr || post->events == 0) continue;
       if (IsOwed(*post)) timeout = 0;
       polled.Add(post->stream->socket, post->events);
-      watched.push_back(static_cast<const Entry*>(post));
+      watched.push_back(static_cast<Entry*>(post));
     }
-    polled.Wait(timeout);
-    std::vector<int> ready;
+    polled.Wait(ready_.empty() ? timeout : 0);
     for (size_t i = 0; i < watched.size(); i++) {
-      int events = polled.EventsAt(i) | (IsOwed(*watched[i]) ? UV_READABLE : 0);
-      if (events != 0) ready.insert(ready.end(), {static_cast<int>(watched[i]->id), events});
+      MarkReady(*watched[i], polled.EventsAt(i) | (IsOwed(*watched[i]) ? UV_READABLE : 0));
     }
-    return ready;
   }
 
   // away() -> milliseconds since the loop last polled. 0 while a look would cost too much of that.
@@ -346,51 +360,75 @@ class Network {
   static void OnCleanup(napi_async_cleanup_hook_handle, void* data) {
     Network* self = static_cast<Network*>(data);
     self->stand_in_.Stop();
+    self->ready_.clear();
     for (Post* post : self->stand_in_.posts) {
       if (post != nullptr) self->Remove(static_cast<Entry&>(*post));
     }
     napi_async_destroy(self->env_, self->context_);
     napi_delete_reference(self->env_, self->signal_);
-    for (uv_handle_t* own : {AsHandle(&self->anchor_), AsHandle(&self->before_poll_)}) {
+    for (uv_handle_t* own : self->OwnHandles()) {
       uv_close(own, [](uv_handle_t* handle) { static_cast<Network*>(handle->data)->OnClosed(); });
     }
   }
 
   static void OnReady(uv_poll_t* poll, int status, int events) {
-    const Entry* entry = static_cast<Entry*>(poll->data);
-    entry->network->Signal(entry->id, status < 0 ? kBroken : events);
+    Entry* entry = static_cast<Entry*>(poll->data);
+    entry->network->MarkReady(*entry, status < 0 ? kBroken : events);
   }
 
   // It comes again in each turn, until all that the stand-in has taken in is read.
   static void OnNews(uv_async_t* anchor) {
     Network* self = static_cast<Network*>(anchor->data);
-    for (uint32_t id = 0; id < self->stand_in_.posts.size(); id++) {
-      {
-        Visit visit(self->stand_in_);
-        const Post* post = self->stand_in_.posts[id];
-        if (post == nullptr || !IsOwed(*post)) continue;
-      }
+    Visit visit(self->stand_in_);
+    for (Post* post : self->stand_in_.posts) {
+      if (post == nullptr || !IsOwed(*post)) continue;
       uv_async_send(anchor);
-      self->Signal(id, UV_READABLE);
+      self->MarkReady(static_cast<Entry&>(*post), UV_READABLE);
     }
   }
 
+  void MarkReady(Entry& entry, int events) {
+    if (entry.ready == 0 && events != 0) ready_.push_back(entry.id);
+    entry.ready |= events;
+  }
+
+  // Promises go on when the scope closes, so once for all: each layer's code then runs many times in
+  // a row, while it is in the processor's caches.
+  //
   // Plain Node-API calls: their failure in a terminating worker must not become an exception here.
-  void Signal(uint32_t id, int events) {
-    napi_env env = env_;
-    napi_handle_scope scope;
-    if (napi_open_handle_scope(env, &scope) != napi_ok) return;
-    napi_value signal, arguments[3], error;
-    if (napi_get_reference_value(env, signal_, &signal) == napi_ok &&
-        napi_create_uint32(env, id, &arguments[0]) == napi_ok &&
-        napi_create_int32(env, events, &arguments[1]) == napi_ok &&
-        napi_create_int32(env, static_cast<int>(clock_.HandleInput()), &arguments[2]) == napi_ok &&
-        napi_make_callback(env, context_, signal, signal, 3, arguments, nullptr) ==
-            napi_pending_exception &&
-        napi_get_and_clear_last_exception(env, &error) == napi_ok) {
-      napi_fatal_exception(env, error);
+  void SignalBatch() {
+    napi_handle_scope handles;
+    napi_callback_scope callbacks;
+    napi_value error;
+    if (napi_open_handle_scope(env_, &handles) != napi_ok) return ready_.clear();
+    int absence = static_cast<int>(clock_.HandleInput());
+    if (napi_open_callback_scope(env_, nullptr, context_, &callbacks) == napi_ok) {
+      for (int left = kBatch; left > 0 && !ready_.empty(); left--) {
+        if (SignalNext(std::exchange(absence, 0)) == napi_pending_exception &&
+            napi_get_and_clear_last_exception(env_, &error) == napi_ok) {
+          napi_fatal_exception(env_, error);
+        }
+      }
+      napi_close_callback_scope(env_, callbacks);
+    } else {
+      ready_.clear();
     }
-    napi_close_handle_scope(env, scope);
+    napi_close_handle_scope(env_, handles);
+  }
+
+  // An earlier signal may have closed that socket, and given its number to one that is not ready.
+  napi_status SignalNext(int absence) {
+    uint32_t id = ready_.front();
+    ready_.pop_front();
+    Entry* entry = static_cast<Entry*>(stand_in_.posts[id]);
+    if (entry == nullptr || entry->ready == 0) return napi_ok;
+    napi_value signal, arguments[3];
+    napi_create_uint32(env_, id, &arguments[0]);
+    napi_create_int32(env_, std::exchange(entry->ready, 0), &arguments[1]);
+    napi_create_int32(env_, absence, &arguments[2]);
+    napi_status status = napi_get_reference_value(env_, signal_, &signal);
+    return status != napi_ok ? status
+                             : napi_call_function(env_, signal, signal, 3, arguments, nullptr);
   }
 
   napi_env env_;
@@ -401,9 +439,11 @@ class Network {
   napi_async_cleanup_hook_handle hook_ = nullptr;
   uv_async_t anchor_;
   uv_prepare_t before_poll_;
+  uv_check_t after_poll_;
+  std::deque<uint32_t> ready_;
   StandIn stand_in_{anchor_};
-  // Those that libuv has not closed yet, the two above among them.
-  size_t handles_ = 2;
+  // Those that libuv has not closed yet, our own three among them.
+  size_t handles_ = 3;
   std::vector<uint32_t> free_ids_;
 };
 

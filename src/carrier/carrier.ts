@@ -88,7 +88,7 @@ export class NetworkCarrier implements Carrier {
     this.options = new CarrierOptions(context)
     this.initialLinger = context.blocky ? -1 : 0
     this.surroundings = {
-      listener: this.watching(listener),
+      listener,
       options: this.options,
       events,
       allowances: new Allowances(setup),
@@ -213,25 +213,6 @@ export class NetworkCarrier implements Carrier {
     if (!closed) return
     this.closing.add(closed)
     void closed.then(() => this.closing.delete(closed))
-  }
-
-  /** Lets the tests of connections see their answers, and their ends. */
-  private watching(listener: CarrierListener): CarrierListener {
-    return {
-      handleFrame: (connection, envelope, frame) => {
-        if (this.tests.size > 0) this.tests.get(connection)?.handleFrame(frame)
-        listener.handleFrame(connection, envelope, frame)
-      },
-      handleDown: (connection, dead) => {
-        this.endTest(connection)
-        listener.handleDown(connection, dead)
-      },
-      handleJunk: (connection, cause) => listener.handleJunk(connection, cause),
-      handleRefusal: (connection, kind, error) => listener.handleRefusal(connection, kind, error),
-      handleLookup: (connection, error) => listener.handleLookup?.(connection, error),
-      handleRoom: (connection) => listener.handleRoom(connection),
-      useOf: (connection) => listener.useOf(connection),
-    }
   }
 
   private endTest(connection: Connection): void {

@@ -6,7 +6,7 @@ import type { Cancel, Clock, Loop, Scheduler } from "../core/environment"
 import { TimeShare } from "../core/time-share"
 import { trimBlocks } from "../link/memory"
 import { after, elapsed, endOfTurn, every, nextTurn } from "../real-time"
-import { lookAtSockets, mayLook, network, onAbsence } from "./network"
+import { mayLook, network, onAbsence } from "./network"
 
 const LONGEST_STEP = 1000
 
@@ -73,7 +73,7 @@ export const scheduler: Scheduler = {
 
 export const loop: Loop = {
   away: () => (mayLook() ? network.away() : 0),
-  look: (wait) => outside(() => [lookAtSockets(wait), runDue()].includes(true)),
+  look: (wait) => outside(() => [network.look(wait), runDue()].includes(true)),
   nextTurn,
 }
 

@@ -10,7 +10,7 @@ import { bareFrame, FrameKind, HEADER_SIZE, readHeader, SESSION_ID_SIZE } from "
 import type { Connection } from "../core/carrier"
 import { Alarm } from "../core/timing"
 import { clock, scheduler } from "./clock"
-import type { DialledEndpoint } from "./endpoint"
+import type { DialledEndpoint, Examiner } from "./endpoint"
 
 /** The least time that the old connection gets to catch up with the new one. */
 const LEAST_GRACE = 500
@@ -21,7 +21,7 @@ const MOST_AT_ONCE = 32
 
 let running = 0
 
-export class ConnectionTest {
+export class ConnectionTest implements Examiner {
   static get available(): boolean {
     return running < MOST_AT_ONCE
   }
@@ -36,7 +36,7 @@ export class ConnectionTest {
 
   /** `conclude` is called once, unless `close` comes first. */
   constructor(
-    endpoint: DialledEndpoint,
+    private readonly endpoint: DialledEndpoint,
     interval: number,
     private readonly conclude: (useless: boolean) => void,
   ) {
@@ -58,6 +58,7 @@ export class ConnectionTest {
       useOf: () => "none",
     })
     running++
+    endpoint.examiner = this
     this.setDue(Math.max(LEAST_GRACE, INTERVALS_KEPT * interval))
   }
 
@@ -67,13 +68,17 @@ export class ConnectionTest {
     this.second.connection.send([], this.question())
   }
 
-  /** A frame came over the first connection. */
-  handleFrame(frame: Buffer): void {
+  examine(frame: Buffer): void {
     if (this.isAnswer(frame)) this.conclude(false)
+  }
+
+  handleDown(): void {
+    this.conclude(false)
   }
 
   close(): void {
     running--
+    this.endpoint.examiner = undefined
     this.alarm.stop()
     void this.second.close()
   }

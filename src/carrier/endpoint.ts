@@ -45,7 +45,14 @@ export interface BoundEndpoint extends Endpoint {
   unbind(): boolean
 }
 
+/** Hears of a connection's frames and of its end, before the listener does. */
+export interface Examiner {
+  examine(frame: Buffer): void
+  handleDown(): void
+}
+
 export interface DialledEndpoint extends Endpoint {
+  examiner?: Examiner
   readonly connection: Connection
   inspect(report: (finding: Finding) => void): void
   /** Another like it, with the options that this one was made with. */

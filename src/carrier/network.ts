@@ -41,8 +41,8 @@ interface Network {
   attend(id: number, signOfLife: Uint8Array, beat: number): void
   /** What it then says after a break: by calling again, or without a card to a listener's callers. */
   onBreak(id: number, greeting: Uint8Array, card: Uint8Array): void
-  /** Each socket that is ready, followed by its events. */
-  look(timeout: number): number[]
+  /** Signals what is ready now, without the event loop. Returns whether anything was. */
+  look(timeout: number): boolean
   away(): number
   hold(on: boolean): void
   readonly wouldBlock: number
@@ -81,17 +81,6 @@ export function onAbsence(listener: (length: number) => void): void {
 /** A `psk` function runs inside a frame. If it calls a socket, no other read may begin. */
 export function mayLook(): boolean {
   return !isSignalling
-}
-
-/** Signals what is ready now, without the event loop. Returns whether anything was. */
-export function lookAtSockets(timeout: number): boolean {
-  const ready = network.look(timeout)
-  // A watcher may close a later socket, whose number may then be used again.
-  const owners = ready.map((id, at) => (at % 2 === 0 ? watchers[id] : undefined))
-  for (let at = 0; at < ready.length; at += 2) {
-    if (watchers[ready[at]] === owners[at]) signal(ready[at], ready[at + 1], 0)
-  }
-  return ready.length > 0
 }
 
 export const WOULD_BLOCK = network.wouldBlock

@@ -18,6 +18,8 @@ const LONGEST_STAY = 1000
 /** However short the time is, a look gets to the end of a stream that lies behind some data. */
 const LEAST_ROUNDS = 3
 const TICK = 1
+/** The patience that comes of an absence of 32 ms. */
+const BRIEF = 2
 
 interface Held {
   readonly until: number
@@ -66,6 +68,13 @@ export class Attention implements Attending {
   /** Calls `release` after a turn of the event loop, and when the stay or the timeout is over. */
   hold(timeout: number, release: () => void): void {
     this.held.push({ until: this.deadline(this.clock.precise(), timeout), release })
+  }
+
+  /** If the application is held for a turn and had no long job, calls `action` as it goes on. */
+  postpone(action: () => void): boolean {
+    const isBrief = this.turnDue && this.patience < BRIEF
+    if (isBrief) this.hold(0, action)
+    return isBrief
   }
 
   /** The event loop has come to our input after other work, which may have made no call at all. */

@@ -5,7 +5,7 @@
 // the caller may block the event loop next. Times are in milliseconds.
 
 import type { PeerLink } from "../link/link"
-import type { Clock, Scheduler } from "./environment"
+import type { Attending, Clock, Scheduler } from "./environment"
 
 /** A pause of the caller's ends a burst if a frame could have been sent in it, within these. */
 const LEAST_GAP = 0.02
@@ -24,6 +24,7 @@ export class Batcher {
   private first?: PeerLink
   private readonly others = new Set<PeerLink>()
   private scheduled = false
+  private hasWaited = false
   private burst = 0
   private size = 0
   private latestSize = 0
@@ -34,17 +35,19 @@ export class Batcher {
   constructor(
     private readonly clock: Clock,
     private readonly scheduler: Scheduler,
+    private readonly attention: Pick<Attending, "postpone">,
   ) {}
 
   /** The link is flushed when the current run of callbacks and promises ends, at the latest. */
   add(link: PeerLink, size: number): void {
     this.size += this.latestSize = size
-    if (link === this.first) return
-    if (this.first) this.others.add(link)
+    // A message does not wait with an acknowledgement.
+    if (this.hasWaited && size > 0) this.scheduled = this.hasWaited = false
+    if (link !== this.first && this.first) this.others.add(link)
     else this.first = link
     if (this.scheduled) return
     this.scheduled = true
-    void Promise.resolve().then().then(this.look)
+    this.lookLater()
   }
 
   /** Called at the end of each `send`, with the time at which it began. */
@@ -84,13 +87,18 @@ export class Batcher {
     this.gap = Math.min(LONGEST_GAP, Math.max(LEAST_GAP, gap))
   }
 
+  private readonly lookLater = (): void => void Promise.resolve().then().then(this.look)
+
   /** By now a quick answer has taken everything along, which spares asking for the end of the turn. */
   private readonly look = (): void => {
     if (this.first) this.scheduler.endOfTurn(this.tick)
-    else this.scheduled = false
+    else this.scheduled = this.hasWaited = false
   }
 
   private readonly tick = (): void => {
+    // The application is only giving way for a turn. Its answers will then take acknowledgements along.
+    this.hasWaited = !this.hasWaited && this.size === 0 && this.attention.postpone(this.lookLater)
+    if (this.hasWaited) return
     this.scheduled = false
     this.flush()
   }

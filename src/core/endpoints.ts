@@ -126,7 +126,7 @@ export class Endpoints implements CarrierListener {
   }
 
   handleFrame(connection: Connection, envelope: readonly Buffer[], frame: Buffer): void {
-    this.gate.handleFrame(this.routeOf(connection), envelope, frame)
+    this.gate.admit(this.routeOf(connection), envelope, frame)
   }
 
   handleJunk(connection: Connection, cause?: () => CodedError): void {

@@ -45,6 +45,7 @@ export interface Loop {
 export interface Attending extends Expectations {
   enter(now: number, timeout: number, needsPeers?: boolean): boolean
   hold(timeout: number, release: () => void): void
+  postpone(action: () => void): boolean
 }
 
 export interface CredentialsSource {

@@ -44,23 +44,18 @@ export class HandshakeGate {
     dispatcher.handshakes.onRoom = () => this.getInLine()
   }
 
-  handleFrame(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
-    const { dispatcher, time } = this
+  /** Passes a frame on, now or later. */
+  admit(route: Route, envelope: readonly Buffer[], frame: Buffer): void {
     const header = parseHeader(frame)
-    if (typeof header === "function") {
-      this.handleMalformed(route, envelope, frame, header)
-    } else if (isOurOwn(route)) {
-      if (header.counter >= AT_WORK) time?.noteRival()
-      dispatcher.handleFrame(route, envelope, frame, header)
-    } else if (dispatcher.isLinked(header.session)) {
-      if (header.counter >= AT_WORK) time?.noteRival()
-      // `authorize` may have let the peer in while earlier frames still wait.
-      const earlier = this.others.of(header.session)
-      if (earlier) this.pass(this.others, earlier)
-      dispatcher.handleFrame(route, envelope, frame, header)
-    } else {
-      this.handleStranger(route, envelope, frame, header)
-    }
+    if (typeof header === "function") return this.handleMalformed(route, envelope, frame, header)
+    const { dispatcher } = this
+    const isKnown = isOurOwn(route) || dispatcher.isLinked(header.session)
+    if (!isKnown) return this.handleStranger(route, envelope, frame, header)
+    if (header.counter >= AT_WORK) this.time?.noteRival()
+    // `authorize` may have let the peer in while earlier frames still wait.
+    const earlier = this.others.of(header.session)
+    if (earlier) this.pass(this.others, earlier)
+    dispatcher.handleFrame(route, envelope, frame, header)
   }
 
   handleJunk(route: Route, cause: () => CodedError = notAFrame): void {
@@ -113,7 +108,7 @@ export class HandshakeGate {
     })
   }
 
-  // These two are apart from `handleFrame`, so that no closure is allocated for every frame.
+  // These two are apart from `admit`, so that no closure is allocated for every frame.
 
   private handleMalformed(
     route: Route,

@@ -5,11 +5,11 @@ export class KeepAlive {
   constructor(private readonly apply: (on: boolean) => void) {}
 
   hold(): void {
-    this.apply(++this.count > 0)
+    if (++this.count === 1) this.apply(true)
   }
 
   release(): void {
-    this.apply(--this.count > 0)
+    if (--this.count === 0) this.apply(false)
   }
 
   async during<T>(promise: Promise<T>): Promise<T> {

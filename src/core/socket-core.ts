@@ -49,7 +49,11 @@ export interface Stats extends Counts {
 const BULK = 16 * 1024
 
 export class SocketCore implements Host {
+  /** In the last two states. */
+  closed = false
   readonly counts = zeroCounts()
+  readonly now: () => number
+  readonly wakeAt: (time: number) => void
   readonly attention: Attending
   readonly behaviour: Behaviour
   readonly pattern: Pattern
@@ -91,8 +95,8 @@ export class SocketCore implements Host {
     ))
     const behaviour = (this.behaviour = initialBehaviour(carrier.initialLinger))
     const reports = (this.reports = new Reports(environment.reporter))
-    const keepAlive = (this.keepAlive = new KeepAlive((on) => carrier.keepAlive(on)))
-    const batcher = (this.batcher = new Batcher(clock, scheduler))
+    const keepAlive = (this.keepAlive = new KeepAlive(carrier.keepAlive.bind(carrier)))
+    const batcher = (this.batcher = new Batcher(clock, scheduler, attention))
     const queues = (this.queues = new SendQueues(behaviour, counts, batcher, this.refused))
 
     const abandon: Port["abandon"] = (link, reason) => this.undelivered.abandon(link, reason)
@@ -109,6 +113,8 @@ export class SocketCore implements Host {
     const awaitsRoom = (): boolean => hasOrphans() && links.size > 0
     this.linger = new Linger({ busy: () => queues.busy(), awaitsRoom }, scheduler, keepAlive)
     this.alarm = new Alarm(clock, scheduler, () => dispatcher.handleTime())
+    this.now = clock.now.bind(clock)
+    this.wakeAt = this.alarm.set.bind(this.alarm)
     this.enforcement = new Enforcement(pattern)
     this.denials = new DenialReports(reports, scheduler)
     this.expiries = new ExpiryWatch(environment)
@@ -134,10 +140,6 @@ export class SocketCore implements Host {
   }
 
   // What the application asks and does
-
-  get closed(): boolean {
-    return this.state === "closed" || this.state === "finished"
-  }
 
   /** A close, a disconnect or the end of the process waits for acknowledgements. */
   get lingers(): boolean {
@@ -254,6 +256,7 @@ export class SocketCore implements Host {
     this.receives.close()
     this.stopReading()
     this.state = "closed"
+    this.closed = true
     this.dispatcher.refuseNewPeers()
     this.undelivered.close()
     this.sends.close()
@@ -282,14 +285,6 @@ export class SocketCore implements Host {
 
   get credentials(): Credentials {
     return this.environment.credentials.current
-  }
-
-  now(): number {
-    return this.environment.clock.now()
-  }
-
-  wakeAt(time: number): void {
-    this.alarm.set(time)
   }
 
   random(): number {
@@ -423,6 +418,7 @@ export class SocketCore implements Host {
     if (this.state === "finished") return
     this.stopReading()
     this.state = "finished"
+    this.closed = true
     this.linger.clear()
     this.undelivered.finish(closedReason())
     this.dispatcher.close(closedReason())

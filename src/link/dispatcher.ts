@@ -138,7 +138,7 @@ export class Dispatcher {
     }
     // Answers go the way the first frame came. After a hop restarts, that way is no more.
     if (session?.cameBy(route, envelope)) {
-      session.handleFrame(header, frame)
+      session.receive(header, frame)
       if (!session.ended) this.registry.unfinished.book(session)
     } else if (header.kind !== FrameKind.reset) {
       if (header.kind === FrameKind.probe) this.registry.leftBy(header.session)?.renewNotice()

@@ -5,7 +5,7 @@
 //   greeting    the peer's hello, and `authorize`  linked
 //   linked      -                                  -
 //
-// Each can go to `ended`. Messages pass only while there is a link, which takes a `VerifiedPeer`.
+// It can end in each. Messages pass only while there is a link, which takes a `VerifiedPeer`.
 
 import {
   type Control,
@@ -56,7 +56,8 @@ export interface Dialling {
 }
 
 export class LinkSession implements ItemSink, LinkTransport, Witness {
-  state: "handshaking" | "greeting" | "linked" | "ended" = "handshaking"
+  state: "handshaking" | "greeting" | "linked" = "handshaking"
+  ended = false
   link?: Link
   /** When it ended, a message was on its way. */
   wasInMessage = false
@@ -68,7 +69,7 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
   private bytesIn = 0
   private peer?: VerifiedPeer
   private greeted = false
-  private replyDue = false
+  private hasDelivered = false
   /** The latest of each kind of item that followed a server's hello while `authorize` judged it. */
   private early?: Map<string, Control>
 
@@ -82,17 +83,13 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     private readonly dialling?: Dialling,
   ) {
     const { maxFrameSize } = host.settings
-    const transmit = (frame: Buffer): void => this.transmit(frame)
+    const transmit = this.transmit.bind(this)
     const wantedTag = dialling && (dialling.link.hello?.tag ?? 0)
     const stalls = dialling?.link.state === "away" ? dialling.stalls : undefined
     this.framed = new FramedSession(tls, id, maxFrameSize, transmit, wantedTag, route.wire)
     this.openedAt = host.now()
     this.liveness = new Liveness(host.settings, this, this.openedAt, stalls)
     host.wakeAt(this.deadline)
-  }
-
-  get ended(): boolean {
-    return this.state === "ended"
   }
 
   /** A frame came from the other end. */
@@ -118,54 +115,52 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     return route === this.route && sameEnvelope(envelope, this.envelope)
   }
 
-  handleFrame(header: Header, frame: Buffer): void {
-    const { framed } = this
+  receive(header: Header, frame: Buffer): void {
+    const { framed, liveness } = this
     if (header.kind === FrameKind.reset) return this.end({ byPeer: true, reset: header.counter })
-    const { unseen, hasRoom } = framed
-    const place = framed.handleHeader(header, frame.length > HEADER_SIZE)
+    const { unseen } = framed
+    const hasBytes = frame.length > HEADER_SIZE
+    const place = framed.handleHeader(header, hasBytes)
     if (place === "gap") return this.end({ cause: "a frame was lost on the way" })
     if (place === "repeat") return
-    if (!this.answered) this.liveness.answered(this.host.now())
+    const now = this.host.now()
+    if (!this.link && !this.answered) this.handleAnswer(now)
     if (framed.unseen < unseen) {
-      this.liveness.confirmed()
-      this.restartProbes()
+      liveness.confirmed()
+      this.restartProbes(now)
     }
 
-    if (frame.length > HEADER_SIZE) {
-      this.bytesIn += frame.length
-      const step = (): void => this.decrypt(frame)
-      this.guard(this.link ? step : () => this.host.asOwner(step))
+    try {
+      if (hasBytes && this.link) this.decrypt(frame, now)
+      else if (hasBytes) this.decryptAsOwner(frame, now)
+    } catch (cause) {
+      this.endFor(cause)
     }
-    if (this.ended) return
     const { link } = this
+    if (this.ended) return
     if (link === undefined) {
       // The peer has sent all it has, and half a record is left: its length was damaged.
-      if (frame.length === HEADER_SIZE && framed.tls.plaintextBound(0) > 0) {
-        return this.end({ cause: STUCK })
-      }
+      if (!hasBytes && framed.tls.plaintextBound(0) > 0) return this.end({ cause: STUCK })
       framed.send()
     } else {
       // An acknowledgement alone waits for a message that it can ride on.
-      const { outbox } = link
-      const backlog = outbox.waiting + outbox.unwritten + framed.tls.pending
-      if (this.replyDue || backlog > 0 || !hasRoom) link.flush()
-      this.replyDue = false
+      if (link.isBehind || framed.tls.pending > 0) link.flush()
       this.host.linkChanged(link)
     }
     if (!this.ended) framed.report(header.kind === FrameKind.probe)
   }
 
   handleMessages(buffer: Buffer, start: number, end: number, count: number, last: number): void {
-    this.endExpectation()
-    this.link?.handleMessages(buffer, start, end, count, last)
+    const { link } = this
+    // With the peer's first message a handshake has paid, unless ours still wait for credit.
+    if (!this.hasDelivered && link?.outbox.isAllWritten) this.host.attention.expect(this, false)
+    this.hasDelivered = true
+    link?.handleMessages(buffer, start, end, count, last)
   }
 
   handleControl(item: Control): void {
     if (typeof item === "object" && item.type === "goodbye") return this.end(endingOf(item))
-    if (this.link !== undefined) {
-      if (typeof item === "object" && item.type === "ping") this.replyDue = true
-      return this.link.handleControl(item)
-    }
+    if (this.link !== undefined) return this.link.handleControl(item)
     const kind = typeof item === "object" ? item.type : "ack"
     if (this.greeted && this.route.role === "client" && kind !== "hello") {
       return void (this.early ??= new Map()).set(kind, item)
@@ -216,7 +211,7 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     // Credit, subscriptions or a first message are still to come.
     this.host.attention.expect(this, true)
     if (this.route.role === "server") this.say(ours)
-    this.restartProbes()
+    this.restartProbes(now)
     this.host.wakeAt(this.deadline)
     this.host.counts.handshakes++
     if (!first) this.host.counts.resumes++
@@ -231,16 +226,13 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     try {
       step()
     } catch (cause) {
-      const error = isCodedError(cause)
-        ? failure("protocol", cause)
-        : failure("other", codedError("ERR_ZMTLS_INTERNAL", "a frame could not be handled", cause))
-      this.end({ error, final: true, say: true })
+      this.endFor(cause)
     }
   }
 
   end(ending: Ending): void {
     if (this.ended) return
-    this.state = "ended"
+    this.ended = true
     this.wasInMessage = this.decoder.held > 0 || (this.link?.outbox.length ?? 0) > 0
     this.decoder.stop()
     if (ending.error && this.peer) blame(ending.error, this.peer)
@@ -262,7 +254,20 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     this.framed.tls.close()
   }
 
-  private decrypt(frame: Buffer): void {
+  private endFor(cause: unknown): void {
+    const error = isCodedError(cause)
+      ? failure("protocol", cause)
+      : failure("other", codedError("ERR_ZMTLS_INTERNAL", "a frame could not be handled", cause))
+    this.end({ error, final: true, say: true })
+  }
+
+  /** Apart from `receive`, so that no closure is allocated for every frame. */
+  private decryptAsOwner(frame: Buffer, now: number): void {
+    this.host.asOwner(() => this.decrypt(frame, now))
+  }
+
+  private decrypt(frame: Buffer, now: number): void {
+    this.bytesIn += frame.length
     const { decoder } = this
     const { tls } = this.framed
     // TLS takes in each record before it puts out the plaintext, which is shorter. So a frame can
@@ -279,8 +284,8 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
       if (tls.state === "open") this.owner.handleVerified(this, tls.peer)
     }
     if (length > 0 && this.link) {
-      this.link.handleSignOfLife()
-      this.liveness.heard(this.link.heardAt)
+      this.link.handleSignOfLife(now)
+      this.liveness.heard(now)
     }
     decoder.commit(length)
     if (tls.error) this.end({ error: tls.error })
@@ -292,17 +297,20 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     this.route.wire.send(this.envelope, frame)
     if (frame.length === HEADER_SIZE) return
     const now = this.host.now()
-    this.liveness.said(now)
-    if (!this.liveness.isProbing) this.restartProbes(now)
+    if (!this.liveness.said(now)) this.restartProbes(now)
     if (!this.link) this.host.attention.expect(this, true)
   }
 
   /** Until there is a link the client does all the asking, so strangers get no unasked frames. */
-  private restartProbes(now?: number): void {
+  private restartProbes(now: number): void {
     if (this.link ? this.framed.unseen === 0 : this.route.role === "server") {
       return this.liveness.stopProbing()
     }
-    this.liveness.startProbing(now ?? this.host.now())
+    this.host.wakeAt(this.liveness.startProbing(now))
+  }
+
+  private handleAnswer(now: number): void {
+    this.liveness.answered(now)
     this.host.wakeAt(this.deadline)
   }
 
@@ -323,7 +331,7 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     } else if (verdict === "restart") {
       this.end({ cause: STUCK })
     } else if (verdict === "trust") {
-      link.handleSignOfLife()
+      link.handleSignOfLife(now)
       this.host.linkChanged(link)
     } else if (verdict === "pass over" || verdict === "doubt") {
       link.doubt()
@@ -334,11 +342,6 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
       if (now >= timeToForget(absence, settings, now, link.heardAt)) this.end({})
       else this.route.doubt(now, settings.pingInterval)
     }
-  }
-
-  /** With the peer's first message a handshake has paid, unless ours still wait for credit. */
-  private endExpectation(): void {
-    if (this.link?.outbox.length === 0) this.host.attention.expect(this, false)
   }
 
   private timeout(): Failure {

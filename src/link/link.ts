@@ -228,7 +228,7 @@ export class Link extends MessageStream {
     this.forgetAt = Infinity
     this.isWelcome = true
     this.state = "up"
-    this.handleSignOfLife()
+    this.handleSignOfLife(this.host.now())
     if (before?.maxMessageSize !== hello.maxMessageSize || before.maxParts !== hello.maxParts) {
       this.removeOversize()
     }
@@ -243,8 +243,8 @@ export class Link extends MessageStream {
     this.forgetBy(this.direct ? "connected" : "behind a hop")
   }
 
-  handleSignOfLife(): void {
-    this.heardAt = this.host.now()
+  handleSignOfLife(now: number): void {
+    this.heardAt = now
     this.doubtful = false
   }
 

@@ -112,10 +112,6 @@ export class Liveness {
     return this.state !== "calling"
   }
 
-  get isProbing(): boolean {
-    return this.probeAt !== Infinity
-  }
-
   get dueAt(): number {
     if (this.state === "calling") return Math.min(this.probeAt, this.failAt)
     if (this.state === "joining") return Math.min(this.probeAt, this.failAt, this.retryAt)
@@ -143,8 +139,10 @@ export class Liveness {
     this.judgeAt = now + this.times.pingInterval
   }
 
-  said(now: number): void {
+  /** Returns whether a probe is already to follow. */
+  said(now: number): boolean {
     this.saidAt = now
+    return this.probeAt !== Infinity
   }
 
   /** Plaintext came in a session that is linked. */
@@ -153,9 +151,10 @@ export class Liveness {
     this.state = "well"
   }
 
-  startProbing(now: number): void {
+  /** Returns when the first is due. */
+  startProbing(now: number): number {
     this.probes = 0
-    this.probeAt = now + this.probeInterval
+    return (this.probeAt = now + Math.min(FIRST_PROBE, this.times.pingInterval))
   }
 
   stopProbing(): void {

@@ -62,6 +62,8 @@ export abstract class MessageStream {
   private pingDue = false
   /** The answer to a ping has all the credit that we owe, so a peer can ask whether we read. */
   private pinged = false
+  /** The last flush found no room for a frame. */
+  private isHeldUp = false
   private given: CreditGiven
   private creditBytes = 0
   private creditMessages = 0
@@ -74,6 +76,11 @@ export abstract class MessageStream {
   /** Whether a ping is still held up behind a long message. */
   get pingWaits(): boolean {
     return this.pingDue
+  }
+
+  /** Something that cannot wait for a message to ride on has not left yet. */
+  get isBehind(): boolean {
+    return this.pinged || this.isHeldUp || !this.outbox.isAllWritten
   }
 
   /** How many of the waiting messages the peer has no room for. The others only wait for frames. */
@@ -167,21 +174,20 @@ export abstract class MessageStream {
   flush(): void {
     const { outbox, framed } = this
     if (framed === undefined) return
-    while (framed.hasRoom && framed.tls.state === "open") {
+    const { tls } = framed
+    while (!(this.isHeldUp = !framed.hasRoom) && tls.state === "open") {
       joined.length = 0
       const isBetweenMessages = outbox.unwritten === 0
+      if (isBetweenMessages) this.joinControls()
+      const room = Math.max(0, framed.capacity - joined.length)
       if (isBetweenMessages) {
-        this.joinControls()
-        outbox.start(
-          this.creditBytes,
-          this.creditMessages,
-          Math.min(framed.capacity - joined.length, FRAME_CONTENT),
-        )
+        outbox.start(this.creditBytes, this.creditMessages, Math.min(room, FRAME_CONTENT))
       }
-      if (joined.length + outbox.unwritten + framed.tls.pending === 0) return
-      this.sendFrame(framed)
+      const { unwritten } = outbox
+      if (joined.length + unwritten + tls.pending === 0) return
+      this.sendFrame(framed, Math.min(unwritten, room))
       // Control items that fell due while a message was half written have not gone yet.
-      if (isBetweenMessages && outbox.waiting + outbox.unwritten + framed.tls.pending === 0) return
+      if (isBetweenMessages && outbox.isAllWritten && tls.pending === 0) return
     }
   }
 
@@ -248,8 +254,7 @@ export abstract class MessageStream {
     this.ackDue = this.pingDue = this.pinged = false
   }
 
-  private sendFrame(framed: FramedSession): void {
-    const length = Math.min(this.outbox.unwritten, Math.max(0, framed.capacity - joined.length))
+  private sendFrame(framed: FramedSession, length: number): void {
     framed.begin(joined.length + length)
     joined.into = framed
     this.outbox.write(length, joined)

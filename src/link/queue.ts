@@ -15,7 +15,7 @@ export class Queue<T> {
 
   /** The queue must not be empty. */
   shift(): T {
-    const item = this.at(0)
+    const item = this.items[this.head] as T
     this.items[this.head] = undefined
     this.head = (this.head + 1) & (this.items.length - 1)
     this.length--

@@ -41,7 +41,7 @@ export class RoundRobin implements Balancer {
       if ((link.state !== "up" || closing) && (port.behaviour.immediate || !link.standing)) continue
       const present = !link.doubtful && !closing
       anyPresent ||= present
-      if (!link.accepts(size, count) || !port.hasRoom(link)) continue
+      if ((closing && !link.accepts(size, count)) || !port.hasRoom(link)) continue
       if (present) return links[(this.turn = at)]
       if (fallback < 0) fallback = at
     }

@@ -38,6 +38,8 @@ export interface Outlet {
 export class FramedSession {
   /** A handshake has none. */
   strides?: Strides
+  /** How many of our frames the peer has not confirmed. */
+  unseen = 0
   /** Frames with TLS bytes each way, modulo 2^32. */
   private sent = 0
   private received = 0
@@ -63,10 +65,6 @@ export class FramedSession {
     writeHeader(this.header, FrameKind.data, id, 0, 0)
   }
 
-  get unseen(): number {
-    return (this.sent - this.seen) >>> 0
-  }
-
   get hasSpoken(): boolean {
     return this.sent > 0
   }
@@ -86,10 +84,12 @@ export class FramedSession {
   handleHeader(header: Header, hasBytes: boolean): "next" | "repeat" | "gap" {
     const ahead = (header.counter - this.received) | 0
     if (ahead !== 0) return ahead > 0 ? "gap" : "repeat"
-    if (header.kind !== FrameKind.open && (header.seen - this.seen) >>> 0 <= this.unseen) {
+    const unseen = (this.sent - header.seen) >>> 0
+    if (header.kind !== FrameKind.open && unseen <= (this.sent - this.seen) >>> 0) {
       this.seen = header.seen
+      this.unseen = unseen
       this.buffers?.release(this.seen)
-      this.strides?.confirm(this.seen, this.seen === this.sent)
+      this.strides?.confirm(this.seen, unseen === 0)
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
     return "next"
@@ -139,6 +139,7 @@ export class FramedSession {
       this.wantedTag = undefined
     }
     this.sent = (this.sent + 1) >>> 0
+    this.unseen++
     this.reported = this.received
     this.transmit(viewOf(frame, 0, filled))
     if (this.strides?.add(filled, this.sent)) this.probe()

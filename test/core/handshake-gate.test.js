@@ -31,7 +31,7 @@ function closedGate() {
   function send(route, name, { counter = 0, size = 300, hops = [] } = {}) {
     const kind = counter === 0 ? FrameKind.open : FrameKind.data
     const frame = Buffer.concat([bareFrame(kind, idOf(name), counter)], size)
-    gate.handleFrame(
+    gate.admit(
       route,
       hops.map((hop) => Buffer.from(hop)),
       frame,
@@ -127,7 +127,7 @@ t.test("in a flood, all junk costs one report and one error, and those wait", as
   const bad = (kind, counter, size) => Buffer.concat([bareFrame(kind, idOf(""), counter)], size)
   const junk = [Buffer.alloc(0), bad(9, 0, 26), bad(1, 1, 27), bad(3, 0, 27), bad(2, 0, MiB + 1)]
   const sendAll = () => {
-    for (const frame of junk) gate.handleFrame(route, [], frame)
+    for (const frame of junk) gate.admit(route, [], frame)
     gate.handleJunk(route)
   }
   const made = t.capture(errors, "codedError", errors.codedError)

@@ -12,7 +12,7 @@ import { Alarm } from "../../core/timing"
 import { LEAST_MOTION, type Motion } from "../../link/liveness"
 import type { Remote, Wire } from "../../link/route"
 import { attention, clock, scheduler } from "../clock"
-import { GOODBYE_LINGER, type Surroundings } from "../endpoint"
+import { type Examiner, GOODBYE_LINGER, type Surroundings } from "../endpoint"
 import { dataOf, Greeting, type Mismatch, OURS } from "../greeting"
 import { closeSocket, Hold, network, NO_SOCKET, Ready, watch, WOULD_BLOCK } from "../network"
 import type { OptionValues } from "../options"
@@ -51,8 +51,11 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   isFull = false
   isPaused = false
   whyDown?: string
+  examiner?: Examiner
 
   protected id = NO_SOCKET
+  /** As `carriesPeer` was when it was last asked. */
+  protected isProven = false
   protected greeting?: Greeting
   private reader?: MessageReader
   private writer = new Writer()
@@ -85,8 +88,8 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
 
   /** Once true it stays so, for as long as the socket lasts. */
   get carriesPeer(): boolean {
+    if (this.isProven) return true
     const { allowances, listener } = this.surroundings
-    if (this.allowance === allowances.peers) return true
     if (listener.useOf(this) !== "peer") return false
     this.changeAllowance(allowances.peers)
     if (this.isUp) this.attend()
@@ -113,6 +116,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   /** A frame that finds the queue full is dropped. The session notices, as with any other gap. */
   send(envelope: readonly Buffer[], frame: Buffer, mayBorrow?: boolean): void {
     const { writer } = this
+    if (this.id === NO_SOCKET && !this.dialled) return
     if (writer.held > 0 && !this.mayQueue(mayBorrow)) return
     writer.writeMessage(envelope, frame)
     if (writer.held > 0) this.noteUnsent()
@@ -142,13 +146,16 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   handleReady(events: number): void {
     if (events & Ready.broken) return this.readToEnd()
     if (events & Ready.write) this.flush()
-    if (events & Ready.read && this.id !== NO_SOCKET) this.read()
+    if (!(events & Ready.read) || this.id === NO_SOCKET) return
+    if (this.isProven) this.read()
+    else this.readUnproven()
   }
 
   handleMessage(envelope: readonly Buffer[], frame: Buffer): void {
     this.heartbeats?.handleLife()
     this.told = undefined
     if (this.awaitsFirstFrame) this.expectFirstFrame(false)
+    this.examiner?.examine(frame)
     this.surroundings.listener.handleFrame(this, envelope, frame)
   }
 
@@ -182,6 +189,10 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     this.rewatch()
   }
 
+  protected readUnproven(): void {
+    this.read()
+  }
+
   /** Returns how many bytes it read. */
   protected read(most = incoming.length): number {
     const { reader } = this
@@ -200,7 +211,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     else reader.read(incoming, 0, count)
 
     const held = this.reader?.held ?? 0
-    const carriesPeer = this.id !== NO_SOCKET && this.carriesPeer
+    const carriesPeer = this.isProven || (this.id !== NO_SOCKET && this.carriesPeer)
     if (held > 0 || this.unfinished > 0) this.allowance.book(this, (this.unfinished = held))
     if (held > 0 && carriesPeer) this.tellOfProgress()
     return count
@@ -213,6 +224,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     this.shut()
     // It is about to be made again.
     if (wasUp && this.dialled) attention.expect(this, true)
+    if (wasUp || typeof cause === "object") this.examiner?.handleDown()
     this.handleEnd(cause, wasUp)
   }
 
@@ -271,7 +283,8 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
 
   private readToEnd(): void {
     const { id } = this
-    while (this.id === id && this.read() > 0);
+    // What a stranger had sent is of no use now.
+    while (this.id === id && this.read() > 0 && (this.dialled || this.carriesPeer));
     if (this.id === id) this.end("closed")
   }
 
@@ -298,7 +311,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     this.greeting = this.cancelTimers = undefined
     const reader = (this.reader = new MessageReader(this))
     if (this.tuning.heartbeatInterval > 0) this.heartbeats = new Heartbeats(this, this.tuning)
-    if (this.allowance === this.surroundings.allowances.peers) this.attend()
+    if (this.isProven) this.attend()
     this.writer.open(this.id)
     this.flush()
     reader.read(incoming, next, count)
@@ -334,6 +347,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   private changeAllowance(to: Allowance): void {
     const from = this.allowance
     this.allowance = to
+    this.isProven = to === this.surroundings.allowances.peers
     from.unsent -= this.unsent
     to.unsent += this.unsent
     from.book(this, 0)

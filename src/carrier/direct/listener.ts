@@ -203,10 +203,6 @@ class AcceptedConnection extends DirectConnection {
   /** A connection that came to us is not ours to make again. */
   redial(): void {}
 
-  override send(envelope: readonly Buffer[], frame: Buffer, mayBorrow?: boolean): void {
-    if (this.id !== NO_SOCKET) super.send(envelope, frame, mayBorrow)
-  }
-
   evict(): void {
     this.dropUnsent()
     this.end("closed")
@@ -218,24 +214,16 @@ class AcceptedConnection extends DirectConnection {
     if (report) this.surroundings.listener.handleDown(this, true)
   }
 
-  override handleReady(events: number): void {
-    if (this.carriesPeer) super.handleReady(events)
-    else readingTime.spend(() => super.handleReady(events))
-  }
-
-  protected override read(): number {
-    if (this.carriesPeer) return super.read()
+  protected override readUnproven(): void {
+    if (this.carriesPeer) return void this.read()
     const start = clock.precise()
-    const count = super.read(STRANGER_READ)
-    this.bytes += count
+    readingTime.spend(() => (this.bytes += this.read(STRANGER_READ)))
     const isFlood = ++this.reads > FREE_READS || this.bytes > FREE_BYTES
-    if (isFlood && !readingTime.isOpen && this.id !== NO_SOCKET) {
-      // Its next read comes a turn later, and is paid for now, or all would be let in at once.
-      const cost = clock.precise() - start
-      this.pause(true)
-      readingTime.wait(() => (readingTime.charge(cost), this.pause(false)))
-    }
-    return count
+    if (!isFlood || readingTime.isOpen || this.id === NO_SOCKET || this.isProven) return
+    // Its next read comes a turn later, and is paid for now, or all would be let in at once.
+    const cost = clock.precise() - start
+    this.pause(true)
+    readingTime.wait(() => (readingTime.charge(cost), this.pause(false)))
   }
 
   protected handleEnd(cause: Cause, wasUp: boolean): void {

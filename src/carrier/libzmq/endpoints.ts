@@ -5,6 +5,7 @@ import { isCodedError } from "../../errors"
 import {
   type BoundEndpoint,
   type DialledEndpoint,
+  type Examiner,
   type EventOutlet,
   type Surroundings,
   UNOBSERVED,
@@ -24,6 +25,7 @@ abstract class LibzmqConnection implements Connection, Pipe {
   abstract readonly dialled: boolean
   protected abstract readonly socket: FrameSocket
   heard = false
+  examiner?: Examiner
 
   constructor(
     protected readonly listener: CarrierListener,
@@ -45,8 +47,9 @@ abstract class LibzmqConnection implements Connection, Pipe {
 
   handleMessage(envelope: readonly Buffer[], frame?: Buffer): void {
     this.heard = true
-    if (frame) this.listener.handleFrame(this, envelope, frame)
-    else this.listener.handleJunk(this)
+    if (frame === undefined) return this.listener.handleJunk(this)
+    this.examiner?.examine(frame)
+    this.listener.handleFrame(this, envelope, frame)
   }
 }
 
@@ -181,6 +184,7 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
   handleBreak(dead: boolean): void {
     this.heard = false
     this.dead ||= dead
+    this.examiner?.handleDown()
     this.listener.handleDown(this, dead)
   }
 

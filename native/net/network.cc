@@ -49,6 +49,7 @@ class Network {
     calls["discard"] = self->Export<&Network::Discard>();
     calls["attend"] = self->Export<&Network::Attend>();
     calls["onBreak"] = self->Export<&Network::OnBreak>();
+    calls["keepCalling"] = self->Export<&Network::KeepCalling>();
     calls["look"] = self->Export<&Network::Look>();
     calls["away"] = self->Export<&Network::Away>();
     calls["hold"] = self->Export<&Network::Hold>();
@@ -171,6 +172,7 @@ class Network {
   Napi::Value Watch(const Napi::CallbackInfo& info) {
     Entry& entry = Find(info[0]);
     int events = ToInt(info[1], UV_READABLE | UV_WRITABLE);
+    if (!entry.stream->socket.is_open()) return Result(UV_EBADF);
     Visit visit(stand_in_);
     entry.events = events;
     if (IsOwed(entry)) uv_async_send(&anchor_);
@@ -235,6 +237,19 @@ class Network {
     entry.greeting = greeting;
     entry.card = card;
     return {};
+  }
+
+  // keepCalling(id) -> id. It has no socket, and until it is closed the stand-in acts for it as if
+  // the other had just broken.
+  Napi::Value KeepCalling(const Napi::CallbackInfo& info) {
+    const Entry& broken = Find(info[0]);
+    Visit visit(stand_in_);
+    auto entry = std::make_unique<Entry>(stand_in_.spares);
+    entry->stream->socket.RememberTarget(broken.stream->socket);
+    entry->ended = true;
+    entry->greeting = broken.greeting;
+    entry->card = broken.card;
+    return Enter(std::move(entry));
   }
 
   // look(timeout) -> [id, events, id, events, ...], as the next turn of the loop would signal them
@@ -302,12 +317,19 @@ class Network {
   template <typename Make>
   Napi::Value Add(Make make) {
     Visit visit(stand_in_);
-    std::vector<Post*>& posts = stand_in_.posts;
     auto entry = std::make_unique<Entry>(stand_in_.spares);
     int status = make(*entry);
     if (status != 0) return Result(status);
     status = uv_poll_init_socket(loop_, &entry->poll, entry->stream->socket.descriptor());
     if (status != 0) return Result(status);
+    entry->poll.data = entry.get();
+    uv_unref(AsHandle(&entry->poll));
+    handles_++;
+    return Enter(std::move(entry));
+  }
+
+  Napi::Value Enter(std::unique_ptr<Entry> entry) {
+    std::vector<Post*>& posts = stand_in_.posts;
     if (free_ids_.empty()) {
       free_ids_.push_back(static_cast<uint32_t>(posts.size()));
       posts.push_back(nullptr);
@@ -315,10 +337,7 @@ class Network {
     uint32_t id = entry->id = free_ids_.back();
     free_ids_.pop_back();
     entry->network = this;
-    entry->poll.data = entry.get();
-    uv_unref(AsHandle(&entry->poll));
     posts[id] = entry.release();
-    handles_++;
     return Result(id);
   }
 
@@ -327,6 +346,7 @@ class Network {
     Visit visit(stand_in_);
     stand_in_.posts[entry.id] = nullptr;
     free_ids_.push_back(entry.id);
+    if (!entry.stream->socket.is_open()) return delete &entry;
     uv_close(AsHandle(&entry.poll), [](uv_handle_t* handle) {
       std::unique_ptr<Entry> closed(static_cast<Entry*>(handle->data));
       closed->network->OnClosed();
@@ -401,7 +421,7 @@ class Network {
   napi_async_cleanup_hook_handle hook_ = nullptr;
   uv_async_t anchor_;
   uv_prepare_t before_poll_;
-  StandIn stand_in_{anchor_};
+  StandIn stand_in_{loop_, anchor_};
   // Those that libuv has not closed yet, the two above among them.
   size_t handles_ = 2;
   std::vector<uint32_t> free_ids_;

@@ -186,6 +186,11 @@ int Socket::Connect(std::string_view host, int port) {
 #endif
 }
 
+void Socket::RememberTarget(const Socket& other) {
+  family_ = other.family_;
+  dialled_ = other.dialled_;
+}
+
 int Socket::ConnectAs(const Socket& other) {
   if (int status = Open(other.family_)) return status;
   if (family_ == kIPv6) SetOption("onlyIPv6", 0);

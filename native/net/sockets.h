@@ -40,6 +40,8 @@ class Socket {
   int Listen(std::string_view host, int port, int backlog);
   // Gives 1 if the connection is still being made.
   int Connect(std::string_view host, int port);
+  // Without a descriptor, keeps where `other` connected to.
+  void RememberTarget(const Socket& other);
   // Opens, and connects to where `other` did.
   int ConnectAs(const Socket& other);
   // What became of such a connection, once the socket is writable.

@@ -30,7 +30,7 @@ StandIn::Visit::Visit(StandIn& stand_in) : mutex_(stand_in.mutex_) {
   stand_in.waker_.Wake();
 }
 
-StandIn::StandIn(uv_async_t& news) : news_(news) {
+StandIn::StandIn(uv_loop_t* loop, uv_async_t& news) : loop_(loop), news_(news) {
   uv_mutex_init(&mutex_);
   uv_cond_init(&stop_);
 }
@@ -63,11 +63,15 @@ void StandIn::Run() {
   while (!stopping_) {
     uint64_t visits = visits_;
     if (!StaysAway(visits)) continue;
-    // The loop is idle or blocked. An idle one wakes for the same work as we do.
+    // The loop is idle or blocked.
     spares.clear();
     WaitForWork();
-    if (!StaysAway(visits)) continue;
-    for (; visits == visits_; WaitForWork()) Serve();
+    if (!IsBlocked(visits)) {
+      called_at_ = Now();
+      continue;
+    }
+    uint64_t idle = uv_metrics_idle_time(loop_);
+    for (; visits == visits_ && idle == uv_metrics_idle_time(loop_); WaitForWork()) Serve();
   }
   uv_mutex_unlock(&mutex_);
 }
@@ -76,6 +80,11 @@ bool StandIn::StaysAway(uint64_t visits) {
   uint64_t tick = kTick + posts.size() / kPostsPerMillisecond;
   if (visits == visits_) uv_cond_timedwait(&stop_, &mutex_, tick * 1000000);
   return visits == visits_;
+}
+
+bool StandIn::IsBlocked(uint64_t visits) {
+  uint64_t idle = uv_metrics_idle_time(loop_);
+  return StaysAway(visits) && idle == uv_metrics_idle_time(loop_);
 }
 
 // Listeners are left out: one that is being polled would keep its port for a moment after a close.

@@ -65,7 +65,7 @@ class StandIn {
   };
 
   // `news` is sent when some post has any.
-  explicit StandIn(uv_async_t& news);
+  StandIn(uv_loop_t* loop, uv_async_t& news);
   ~StandIn();
   StandIn(const StandIn&) = delete;
   StandIn& operator=(const StandIn&) = delete;
@@ -84,6 +84,7 @@ class StandIn {
  private:
   void Run();
   bool StaysAway(uint64_t visits);
+  bool IsBlocked(uint64_t visits);
   void WaitForWork();
   void Serve();
   void ReadAhead(Post& post);
@@ -92,6 +93,7 @@ class StandIn {
   bool MayRead(const Post& post) const;
   uint64_t SignDue(const Post& post) const;
 
+  uv_loop_t* loop_;
   uv_async_t& news_;
   uv_mutex_t mutex_;
   uv_cond_t stop_;

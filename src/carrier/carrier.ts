@@ -150,9 +150,9 @@ export class NetworkCarrier implements Carrier {
     this.dialled.get(connection)?.inspect(report)
   }
 
-  test(connection: Connection, interval: number): void {
+  test(connection: Connection, interval: number): (() => void) | undefined {
     const endpoint = this.dialled.get(connection)
-    if (!endpoint || (!this.tests.has(connection) && !ConnectionTest.available)) return
+    if (!endpoint || (!this.tests.has(connection) && !ConnectionTest.available)) return undefined
     const conclude = (useless: boolean): void => {
       this.endTest(connection)
       if (useless) this.listener.handleDown(connection, true, CARRIED_NOTHING)
@@ -165,6 +165,7 @@ export class NetworkCarrier implements Carrier {
       // Out of sockets or descriptors. The next ping raises the doubt again.
       if (!isCodedError(error)) throw error
     }
+    return () => this.endTest(connection)
   }
 
   keepAlive(on: boolean): void {

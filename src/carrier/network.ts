@@ -41,6 +41,8 @@ interface Network {
   attend(id: number, signOfLife: Uint8Array, beat: number): void
   /** What it then says after a break: by calling again, or without a card to a listener's callers. */
   onBreak(id: number, greeting: Uint8Array, card: Uint8Array): void
+  /** Gives an id without a socket. Until that is closed, the stand-in acts as after a break of this one. */
+  keepCalling(id: number): number
   /** Each socket that is ready, followed by its events. */
   look(timeout: number): number[]
   away(): number

@@ -43,6 +43,8 @@ export interface Credit {
   messages?: number
   /** The sender will acknowledge no more messages on this link. */
   closing?: boolean
+  /** The sender keeps only the newest message. */
+  conflate?: boolean
 }
 
 export interface Goodbye {
@@ -194,7 +196,10 @@ const FIELDS = new Map<string, Record<string, Check>>([
       tag: optional(between(0, UINT32_END - 1)),
     },
   ],
-  ["credit", { bytes: count, messages: optional(count), closing: optional(flag) }],
+  [
+    "credit",
+    { bytes: count, messages: optional(count), closing: optional(flag), conflate: optional(flag) },
+  ],
   ["ping", {}],
   [
     "denied",

@@ -17,6 +17,14 @@ const SHARE = 1 / 8
 const LONGEST_STAY = 1000
 /** However short the time is, a look gets to the end of a stream that lies behind some data. */
 const LEAST_ROUNDS = 3
+/** Reading what has arrived is no waiting, and has to be done anyway. It gets more. */
+const READING_SHARE = 1 / 2
+/** And this much despite a call's timeout, or a program that only polls would get little done. */
+const LEAST_READING = 25
+/** An answer is waited for at least this long, if the stay allows it. */
+const LEAST_PATIENCE = 50
+/** A longer absence is surely a job, and not the system's doing. */
+const JOB = 100
 const TICK = 1
 
 interface Held {
@@ -29,6 +37,9 @@ export class Attention implements Attending {
   /** Calls need not give way to the event loop before this. */
   private runsUntil = 0
   private turnDue = false
+  private busyUntil = 0
+  /** The time that the latest call has spent in `enter`. */
+  private spent = 0
 
   /** While a stay lasts. It ends at `endsAt`, or when nothing has moved for `patience`. */
   private cancelTick?: Cancel
@@ -49,6 +60,11 @@ export class Attention implements Attending {
     return this.isVisiting && this.clock.precise() < this.endsAt
   }
 
+  /** The application has just had a job, and may soon have the next. */
+  get isBusy(): boolean {
+    return this.clock.precise() < this.busyUntil
+  }
+
   /** From a look until the end of its stay. */
   get isVisiting(): boolean {
     return this.cancelTick !== undefined
@@ -59,8 +75,14 @@ export class Attention implements Attending {
    * whose outcome `needsPeers` that are still joining stays before it goes on.
    */
   enter(now: number, timeout: number, needsPeers = false): boolean {
+    this.spent = 0
     if (now - this.lookedAt >= LONGEST_RUN) this.checkAbsence(now, timeout, needsPeers)
     return this.turnDue
+  }
+
+  /** What `enter` has left of the call's timeout. */
+  remaining(timeout: number): number {
+    return timeout < 0 ? timeout : Math.max(0, timeout - this.spent)
   }
 
   /** Calls `release` after a turn of the event loop, and when the stay or the timeout is over. */
@@ -100,12 +122,19 @@ export class Attention implements Attending {
     const stay = Math.min(away * SHARE, LONGEST_STAY)
     // What an earlier stay waited for has had the whole absence. If it has moved, it says so again.
     if (now >= this.endsAt) this.expected.clear()
-    if (now + stay > this.endsAt) [this.endsAt, this.patience] = [now + stay, stay / 2]
+    if (now + stay > this.endsAt) {
+      this.endsAt = now + stay
+      this.patience = Math.max(stay / 2, Math.min(stay, LEAST_PATIENCE))
+    }
+    if (away >= JOB) this.busyUntil = now + stay + Math.min(away, LONGEST_STAY)
     this.cancelTick ??= this.loop.nextTurn(this.tick)
     this.turnDue ||= now >= this.runsUntil
 
     const end = Math.min(now + stay, this.deadline(now, timeout))
-    const readsUntil = Math.max(end, now + Math.min(stay, LONGEST_RUN))
+    const began = now
+    const forReading = timeout < 0 ? LONGEST_STAY : Math.max(timeout, LEAST_READING)
+    const readsUntil =
+      now + Math.min(away < JOB / 4 ? stay : away * READING_SHARE, forReading, LONGEST_STAY)
     const staysInside = unheld || needsPeers
     this.lookedAt = Infinity
     try {
@@ -121,6 +150,7 @@ export class Attention implements Attending {
       }
     } finally {
       this.lookedAt = now
+      this.spent = now - began
     }
     // What did not move inside the call may be waiting for a promise, as `authorize` does.
     if (!unheld) this.movedAt = now

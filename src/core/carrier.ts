@@ -48,9 +48,10 @@ export interface Carrier {
   inspect(connection: Connection, report: (finding: Finding) => void): void
   /**
    * Finds out whether a silent connection of ours is of no more use or its peer only busy, and in
-   * the first case reports it as down and dead. `interval` is how long an answer may take.
+   * the first case reports it as down and dead. `interval` is how long an answer may take. The result
+   * calls the test off.
    */
-  test(connection: Connection, interval: number): void
+  test(connection: Connection, interval: number): (() => void) | undefined
   /** Whether the carrier keeps the process alive. */
   keepAlive(on: boolean): void
   close(): void

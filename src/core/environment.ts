@@ -44,6 +44,8 @@ export interface Loop {
 /** See `Attention`. */
 export interface Attending extends Expectations {
   enter(now: number, timeout: number, needsPeers?: boolean): boolean
+  readonly isBusy: boolean
+  remaining(timeout: number): number
   hold(timeout: number, release: () => void): void
 }
 

@@ -2,9 +2,9 @@
 // time to be acknowledged.
 
 import type { PeerLink } from "../link/link"
-import type { Cancel, Scheduler } from "./environment"
+import type { Cancel, Environment } from "./environment"
 import type { KeepAlive } from "./keep-alive"
-import { soon } from "./timing"
+import { afterOwnTime, soon } from "./timing"
 
 export interface Wait {
   /** Which links it concerns. Absent for the whole socket. */
@@ -26,7 +26,7 @@ export class Linger {
 
   constructor(
     private readonly backlog: Backlog,
-    private readonly scheduler: Scheduler,
+    private readonly environment: Pick<Environment, "clock" | "scheduler">,
     private readonly keepAlive: KeepAlive,
   ) {}
 
@@ -36,7 +36,9 @@ export class Linger {
 
   /** `time` is as the option has it, where -1 means no limit. */
   start(time: number, wait: Wait): void {
-    const cancel = time > 0 ? this.scheduler.after(time, () => this.end(wait)) : undefined
+    const { clock, scheduler } = this.environment
+    // libzmq would have delivered during a job, so that time does not count.
+    const cancel = time > 0 ? afterOwnTime(clock, scheduler, time, () => this.end(wait)) : undefined
     this.waits.set(wait, cancel)
     this.keepAlive.hold()
     if (time === 0) this.end(wait)

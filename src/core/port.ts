@@ -12,7 +12,7 @@ import type { SendQueues } from "./send-queues"
 
 export function makePort(
   { behaviour, settings, counts }: { behaviour: Behaviour; settings: Settings; counts: Counts },
-  { clock, credentials }: Pick<Environment, "clock" | "credentials">,
+  { attention, clock, credentials }: Pick<Environment, "attention" | "clock" | "credentials">,
   queues: SendQueues,
   abandon: (link: PeerLink, reason: CodedError) => void,
 ): Port {
@@ -22,6 +22,8 @@ export function makePort(
     abandon,
     now: () => clock.now(),
     hasRoom: (link) => queues.hasRoom(link),
+    // Credit for messages comes only between jobs, so its lack says nothing about the reader.
+    canKeep: (link) => queues.hasRoom(link) || (attention.isBusy && link.isWithinWindow),
     put: (link, parts) => queues.put(link, parts),
     putAll: (links, parts) => queues.putAll(links, parts),
     putState: (links, parts) => queues.putAll(links, parts, true),

@@ -68,9 +68,10 @@ export class ReceiveCalls {
   ): Promise<T> {
     const { attention, behaviour, scheduler, keepAlive, reports } = this.context
     this.isHeld = isHeld
-    if (isHeld) attention.hold(behaviour.receiveTimeout, this.release)
+    const timeout = attention.remaining(behaviour.receiveTimeout)
+    if (isHeld) attention.hold(timeout, this.release)
     keepAlive.hold()
-    this.cancel = afterTimeout(scheduler, behaviour.receiveTimeout, () => this.settle())
+    this.cancel = afterTimeout(scheduler, timeout, () => this.settle())
     return new Promise((resolve, reject) => {
       this.finish = () => {
         try {

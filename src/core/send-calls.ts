@@ -121,7 +121,7 @@ export class SendCalls {
 
   private hold(): Promise<void> {
     const { attention, behaviour } = this.context
-    return this.pauseUntil((end) => attention.hold(behaviour.sendTimeout, end))
+    return this.pauseUntil((end) => attention.hold(attention.remaining(behaviour.sendTimeout), end))
   }
 
   /** Only with a single peer, so that a slow one never delays the others. */
@@ -157,7 +157,7 @@ export class SendCalls {
   }
 
   private block(parts: Parts, to?: PeerLink): Promise<void> {
-    const { behaviour, scheduler, keepAlive } = this.context
+    const { attention, behaviour, scheduler, keepAlive } = this.context
     const { sendHighWaterMark, sendTimeout } = behaviour
     if (sendHighWaterMark > 0 && this.blocked.length >= sendHighWaterMark) {
       throw errnoError(
@@ -169,7 +169,7 @@ export class SendCalls {
     let settle!: Blocked["settle"]
     const promise = new Promise<void>((resolve) => (settle = resolve))
     const send: Blocked = { parts: [...parts], to, promise, settle }
-    send.cancel = afterTimeout(scheduler, sendTimeout, () => this.expire(send))
+    send.cancel = afterTimeout(scheduler, attention.remaining(sendTimeout), () => this.expire(send))
     this.blocked.push(send)
     if (to === undefined) this.pattern.deferred?.(send.parts)
     keepAlive.hold()

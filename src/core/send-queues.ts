@@ -47,7 +47,8 @@ export class SendQueues {
 
   hasRoom(link: PeerLink): boolean {
     const { sendHighWaterMark, conflate } = this.behaviour
-    if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0 || conflate) return true
+    if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0) return true
+    if (conflate || link.peerConflates) return true
     // The others wait for their batch to fill, or for a busy peer to confirm frames.
     return link.beyondCredit < sendHighWaterMark
   }
@@ -98,7 +99,8 @@ export class SendQueues {
   }
 
   private prepare(link: PeerLink, size: number): void {
-    if (this.behaviour.conflate) this.counts.drops += link.outbox.dropWaiting()
+    const isStale = this.behaviour.conflate || (link.peerConflates && link.beyondCredit > 0)
+    if (isStale) this.counts.drops += link.outbox.dropWaiting()
     if (link.outbox.length === 0 || this.withState.size > 0) this.withMessages.add(link)
     this.batcher.add(link, size)
   }

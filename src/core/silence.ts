@@ -35,7 +35,9 @@ export function diagnoseSilence(
   const doubt = (): void => {
     if (dispatcher.dialerOn(route)?.absent || settings.reconnectInterval < 0) return
     const [first] = dispatcher.linksOn(route)
-    if (route.role === "client" || first?.direct) carrier.test(route.wire, settings.pingInterval)
+    if (route.role === "client" || first?.direct) {
+      route.endDoubt = carrier.test(route.wire, settings.pingInterval)
+    }
     // A stock proxy would take a test's connection for a second server. But that all its clients
     // are silent at once is evidence enough, and a needless redial costs them only a handshake.
     else if (dispatcher.isDeserted(route)) {

@@ -107,7 +107,7 @@ export class SocketCore implements Host {
     this.flushes = new FlushCalls(queues, hasOrphans)
     this.undelivered = new Undelivered(pattern, queues, this.flushes, reports, settings, counts)
     const awaitsRoom = (): boolean => hasOrphans() && links.size > 0
-    this.linger = new Linger({ busy: () => queues.busy(), awaitsRoom }, scheduler, keepAlive)
+    this.linger = new Linger({ busy: () => queues.busy(), awaitsRoom }, environment, keepAlive)
     this.alarm = new Alarm(clock, scheduler, () => dispatcher.handleTime())
     this.enforcement = new Enforcement(pattern)
     this.denials = new DenialReports(reports, scheduler)

@@ -20,6 +20,23 @@ export function afterTimeout(
   return timeout === 0 ? scheduler.nextTurn(expire) : scheduler.after(timeout, expire, true)
 }
 
+/** As the scheduler's `after`, by the clock that all but stops for the application's jobs. */
+export function afterOwnTime(
+  clock: Clock,
+  scheduler: Scheduler,
+  delay: number,
+  action: () => void,
+): Cancel {
+  const deadline = clock.now() + delay
+  const check = (): void => {
+    const left = deadline - clock.now()
+    if (left >= 1) cancel = scheduler.after(left, check)
+    else action()
+  }
+  let cancel = scheduler.after(delay, check)
+  return () => cancel()
+}
+
 /** One timer for the earliest of many deadlines. It never keeps the process alive. */
 export class Alarm {
   private cancel?: Cancel

@@ -8,6 +8,7 @@ export class CreditGiven {
   arrived = 0
   private bytes = -Infinity
   private messages = Infinity
+  private conflates = false
   private closing?: "untold" | "told"
 
   constructor(
@@ -28,7 +29,9 @@ export class CreditGiven {
   /** Credit goes in large steps. A peer that has used all of it always gets more once we read. */
   isDue(received: number): boolean {
     if (this.closing !== undefined) return this.closing === "untold"
-    const { window, messageWindow } = this.settings
+    const { window, conflates } = this.settings
+    const { messageWindow } = this
+    if (conflates !== this.conflates) return true
     if (4 * (this.byteLimit() - this.bytes) >= window) return true
     if (messageWindow === 0) return this.messages !== Infinity
     return 2 * Math.abs(this.messageLimit(received) - this.messages) >= messageWindow
@@ -46,12 +49,19 @@ export class CreditGiven {
       return { type: "credit", bytes: Math.max(0, this.bytes), messages: received, closing: true }
     }
     this.bytes = this.byteLimit()
-    this.messages = this.settings.messageWindow === 0 ? Infinity : this.messageLimit(received)
+    this.messages = this.messageWindow === 0 ? Infinity : this.messageLimit(received)
+    this.conflates = this.settings.conflates
     return {
       type: "credit",
       bytes: Math.max(0, this.bytes),
       messages: this.messages === Infinity ? undefined : this.messages,
+      conflate: this.conflates || undefined,
     }
+  }
+
+  /** As in libzmq, `conflate` overrides the high-water mark. */
+  private get messageWindow(): number {
+    return this.settings.conflates ? 0 : this.settings.messageWindow
   }
 
   private byteLimit(): number {
@@ -59,6 +69,6 @@ export class CreditGiven {
   }
 
   private messageLimit(received: number): number {
-    return received - this.inbox.length + this.settings.messageWindow
+    return received - this.inbox.length + this.messageWindow
   }
 }

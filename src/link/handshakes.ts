@@ -10,7 +10,8 @@ import type { LinkSession } from "./link-session"
 
 /** The frames of a ClientHello leave together. */
 const FOR_FIRST_FLIGHT = 100
-const FOR_ALL = 1000
+const LEAST_PATIENCE = 1000
+const MOST_PATIENCE = 4000
 /** While others finish, the clients' machine or their link may only be crowded. */
 const IN_A_CROWD = 4000
 
@@ -21,6 +22,9 @@ export class Handshakes {
   /** Those whose client is to move, oldest first. The others wait for `authorize`. */
   private readonly awaited = new Set<LinkSession>()
   private finishedAt = -Infinity
+  /** Twice what the last one took. It doubles when a whole round is pushed out and none finishes. */
+  private patience = LEAST_PATIENCE
+  private pushedOut = 0
 
   constructor(private readonly host: Pick<LinkHost, "settings" | "now">) {}
 
@@ -36,6 +40,7 @@ export class Handshakes {
   handleHello(session: LinkSession): void {
     this.awaited.delete(session)
     this.finishedAt = this.host.now()
+    this.setPatience(2 * (this.finishedAt - session.openedAt))
   }
 
   delete(session: LinkSession): void {
@@ -52,13 +57,21 @@ export class Handshakes {
     if (!this.isFull) return undefined
     const now = this.host.now()
     const victim = this.firstToGo((session) => this.awaited.has(session) && !isOurTurn(session.id))
-    const stalledAt = victim ? this.stalledAt(victim) : now + FOR_ALL
+    const stalledAt = victim ? this.stalledAt(victim) : now + LEAST_PATIENCE
     if (victim === undefined || now < stalledAt) return stalledAt
     const { maxHandshakes } = this.host.settings
     const message = `a handshake had stalled while ${maxHandshakes} were unfinished and more waited (link.maxHandshakes)`
     const error = failure("other", codedError("ERR_ZMTLS_TOO_MANY_HANDSHAKES", message))
+    if (victim.framed.hasSpoken && ++this.pushedOut >= maxHandshakes) {
+      this.setPatience(2 * this.patience)
+    }
     victim.end({ error, reset: ResetCause.unavailable })
     return undefined
+  }
+
+  private setPatience(time: number): void {
+    this.patience = Math.min(Math.max(time, LEAST_PATIENCE), MOST_PATIENCE)
+    this.pushedOut = 0
   }
 
   /** Of the connection that has the most, so that a flood loses its own before any other. */
@@ -71,6 +84,6 @@ export class Handshakes {
 
   private stalledAt({ openedAt, framed }: LinkSession): number {
     if (!framed.hasSpoken) return openedAt + FOR_FIRST_FLIGHT
-    return Math.max(openedAt, Math.min(this.finishedAt, openedAt + IN_A_CROWD)) + FOR_ALL
+    return Math.max(openedAt, Math.min(this.finishedAt, openedAt + IN_A_CROWD)) + this.patience
   }
 }

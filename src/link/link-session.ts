@@ -32,7 +32,14 @@ import { Strides } from "../session/strides"
 import { type Ending, endingOf, goodbyeFor } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Link, LinkHost, LinkTransport } from "./link"
-import { Liveness, type Motion, timeToForget, type Verdict, type Witness } from "./liveness"
+import {
+  LEAST_MOTION,
+  Liveness,
+  type Motion,
+  timeToForget,
+  type Verdict,
+  type Witness,
+} from "./liveness"
 import { allocate, discard } from "./memory"
 import type { Route } from "./route"
 
@@ -126,6 +133,9 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     if (place === "gap") return this.end({ cause: "a frame was lost on the way" })
     if (place === "repeat") return
     if (!this.answered) this.liveness.answered(this.host.now())
+    if (this.route.endDoubt && (framed.unseen < unseen || frame.length >= LEAST_MOTION)) {
+      this.route.trust()
+    }
     if (framed.unseen < unseen) {
       this.liveness.confirmed()
       this.restartProbes()

@@ -48,6 +48,8 @@ export type PeerLink = Readonly<
     | "outbox"
     | "inbox"
     | "beyondCredit"
+    | "isWithinWindow"
+    | "peerConflates"
     | "hasPausedPeer"
     | "creditRises"
     | "isBetweenMessages"

@@ -35,6 +35,8 @@ export abstract class MessageStream {
   received = 0
   /** The peer has said that it takes no more messages. It may still send some. */
   peerIsClosing = false
+  /** The peer keeps only the newest message, so older ones need not wait for it. */
+  peerConflates = false
   /** How often credit rose while messages waited for it. A small rise may let none of them start. */
   creditRises = 0
 
@@ -70,6 +72,11 @@ export abstract class MessageStream {
     return this.framed ? outbox.beyond(creditBytes, creditMessages) : outbox.waiting
   }
 
+  /** Whether the peer has room for the bytes of all that waits, however many messages it is. */
+  get isWithinWindow(): boolean {
+    return this.framed !== undefined && this.outbox.beyond(this.creditBytes, Infinity) === 0
+  }
+
   /** Whether, since this was last asked, so much has come that the peer may have had to wait for us. */
   hasPausedPeer(): boolean {
     if (this.received < this.pausesAt) return false
@@ -103,6 +110,7 @@ export abstract class MessageStream {
       this.peerIsClosing ||= item.closing === true
       this.creditBytes = this.peerIsClosing ? 0 : item.bytes
       this.creditMessages = item.messages ?? Infinity
+      this.peerConflates = item.conflate === true
     } else if (item.type === "ping") {
       this.ackDue = this.pinged = true
     } else if (item.type === "denied") {

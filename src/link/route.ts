@@ -38,6 +38,8 @@ export class Route {
   onSilence?: () => void
   /** Called while a ping gets no answer. The peer may be busy, or the connection of no more use. */
   onDoubt?: () => void
+  /** Set while the connection is tested. The test's own question may be far back in a slow queue. */
+  endDoubt?: () => void
   private seen = STILL
   private movedAt = -Infinity
 
@@ -51,6 +53,12 @@ export class Route {
   observe(now: number): void {
     const { motion } = this.wire
     if (motion && hasMoved(this.seen, motion)) [this.seen, this.movedAt] = [motion, now]
+  }
+
+  /** A session on it has made progress. */
+  trust(): void {
+    this.endDoubt?.()
+    this.endDoubt = undefined
   }
 
   /** A peer does not answer. A connection that has moved within `interval` is not to blame. */

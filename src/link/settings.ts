@@ -85,6 +85,8 @@ export interface Settings extends Required<Omit<LinkOptions, "carrier">> {
   maxMessageSize: number
   /** Messages that each peer may send ahead, or 0 to count bytes alone. */
   messageWindow: number
+  /** The application reads only the newest message. */
+  conflates: boolean
   handshakeInterval: number
   reconnectInterval: number
   reconnectMaxInterval: number
@@ -142,6 +144,7 @@ export function makeSettings(socketType: string, options: LinkOptions = {}): Set
     origin: undefined,
     maxMessageSize: DEFAULT_LIMITS.maxMessageSize,
     messageWindow: 0,
+    conflates: false,
     handshakeInterval: 30_000,
     reconnectInterval: 100,
     reconnectMaxInterval: 0,

@@ -24,6 +24,8 @@ export interface Port {
   now(): number
   /** The link is below the high-water mark. */
   hasRoom(link: PeerLink): boolean
+  /** As that, for a message that would else be dropped. */
+  canKeep(link: PeerLink): boolean
   /** Queues a message, or reports it as lost if it is above the peer's limits. */
   put(link: PeerLink, parts: Parts): void
   /** As `put`, and packs once for all. */

@@ -113,7 +113,7 @@ export class PublisherPattern implements Pattern {
       const { subscribe } = link.grants
       if (subscribe !== judged) isGranted = covers((judged = subscribe), parts[0])
       if (!isGranted) continue
-      if (port.hasRoom(link)) open.push(link)
+      if (port.behaviour.noDrop ? port.hasRoom(link) : port.canKeep(link)) open.push(link)
       else if (port.behaviour.noDrop) throw notNow()
       else port.dropped()
     }

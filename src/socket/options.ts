@@ -204,7 +204,15 @@ export const READABLE: Options = {
 
 /** The options that only some socket types have. */
 const SPECIAL = {
-  conflate: flag("conflate"),
+  conflate: {
+    set(wiring, value) {
+      flag("conflate").set?.(wiring, value)
+      const { behaviour, links, pattern, settings } = wiring.core
+      // What a publisher receives is subscriptions, and none may fall to it.
+      settings.conflates = behaviour.conflate && !pattern.publishes
+      for (const link of links) link.flush()
+    },
+  },
   correlate: flag("correlate"),
   handover: flag("handover"),
   invertMatching: flag("invertMatching", true),

@@ -25,7 +25,8 @@ function scene() {
     call(timeout = -1) {
       const began = time.now
       let ended = attention.enter(began, timeout) ? undefined : time.now
-      if (ended === undefined) attention.hold(timeout, () => (ended = time.now))
+      if (ended === undefined)
+        attention.hold(attention.remaining(timeout), () => (ended = time.now))
       while (ended === undefined) time.run(1)
       return ended - began
     },
@@ -62,12 +63,14 @@ t.test("a look reads until nothing is left", async (t) => {
   t.equal(s.input.length, 0)
 })
 
-t.test("input that never ends gets an eighth of the absence", async (t) => {
+t.test("input that never ends gets half of the absence", async (t) => {
   const s = scene()
   const more = () => (s.time.now++, s.input.push(more))
   s.input.push(more)
-  s.job(800)
-  t.equal(s.call(), 100)
+  t.same(
+    [-1, 60, 0].map((timeout) => (s.job(800), s.call(timeout))),
+    [400, 60, 25],
+  )
 })
 
 const STAYS = {
@@ -104,6 +107,14 @@ t.test("an application that does not await its calls stays inside the next", asy
     return s.time.now - began
   }
   t.same([inside(), inside()], [0, 50])
+})
+
+t.test("a stay inside a call counts against its timeout", async (t) => {
+  const s = scene()
+  exchange(s, { steps: 0, gap: 0, stalls: true })
+  s.job(8000)
+  s.attention.enter(s.time.now, 100, true)
+  t.same([s.time.now, s.attention.remaining(100), s.attention.remaining(-1)], [8100, 0, -1])
 })
 
 t.test("a call that needs the peers that are joining stays before it goes on", async (t) => {

@@ -68,6 +68,7 @@ t.test("calls on sockets, in any order", async (t) => {
     receive: [id, ...range],
     send: [id, ...range, near(bytes)],
     resetIfLooped: [id],
+    keepCalling: [id],
     flush: [id],
     discard: [id],
     attend: [id, near(bytes), rarely(fc.nat(50), strange)],

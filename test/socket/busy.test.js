@@ -205,7 +205,69 @@ t.test("the connection to a peer in a long job is not tested by a second one", a
   t.same([text(await client.receive()), gate.accepted], [["block", "s"], 1])
 })
 
+t.test("with conflate, what waits beyond the window gives way to the newest", async (t) => {
+  const publisher = await serve(t, XPublisher)
+  const subscriber = puppet(
+    t,
+    async ({ zmq, client, job, say }, address) => {
+      const link = { window: 1000 }
+      const options = { conflate: true, receiveHighWaterMark: 1 }
+      const socket = new zmq.Subscriber({ tls: client, link, ...options })
+      socket.connect(address)
+      socket.subscribe()
+      await socket.receive()
+      job()
+      while (parseInt(await socket.receive()) < 2000);
+      say("got", socket.stats.messagesReceived)
+    },
+    publisher.lastEndpoint,
+  )
+  await publisher.receive()
+  await publisher.send("start")
+  await subscriber.said("job")
+  for (let i = 1; i <= 2000; i++) await publisher.send(`${i}`.padEnd(100))
+  subscriber.release()
+  t.equal(await subscriber.said("got"), "12", "the start, a window of ten, and the last")
+})
+
+t.test("a busy publisher drops nothing for want of credit that it could not hear", async (t) => {
+  const publisher = await serve(t, XPublisher, { sendHighWaterMark: 10 })
+  const subscriber = dial(t, Subscriber, publisher, { receiveHighWaterMark: 10 })
+  subscriber.subscribe()
+  await publisher.receive()
+  work(1000)
+  for (let i = 0; i < 200; i++) void publisher.send(`${i}`)
+  t.equal(publisher.stats.drops, 0)
+  for (let i = 0; i < 199; i++) await subscriber.receive()
+  t.same(text(await subscriber.receive()), ["199"])
+})
+
 for (const busy of ["connects", "binds"]) {
+  t.test(`a link outlives a cut just before a job of the end that ${busy}`, async (t) => {
+    const link = { resumeTimeout: 1000 }
+    const own = busy === "connects" ? await serve(t, Dealer, { link }) : undefined
+    const gate = await openGate(t, own)
+    const other = puppet(
+      t,
+      async ({ zmq, client, server, job, say }, address) => {
+        const socket = new zmq.Dealer({ tls: address ? client : server })
+        socket.events.on("disconnect", () => socket.stats.resumes === 0 && job())
+        if (address) socket.connect(address)
+        else await socket.bind("tcp://127.0.0.1:*")
+        say("at", socket.lastEndpoint)
+        await socket.send("up")
+      },
+      own && gate.lastEndpoint,
+    )
+    gate.target ??= await other.said("at")
+    const dealer = own ?? dial(t, Dealer, gate, { link })
+    await dealer.receive()
+    gate.cut()
+    await other.said("job")
+    await outlast(link.resumeTimeout)
+    t.equal(dealer.stats.peers, 1)
+  })
+
   t.test(`a link outlives a cut during a job of the end that ${busy}`, async (t) => {
     const link = { resumeTimeout: 1000 }
     const own = busy === "connects" ? await serve(t, Dealer, { link }) : undefined

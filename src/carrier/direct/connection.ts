@@ -8,7 +8,7 @@
 import { oversizeFrame } from "../../codec/frame"
 import { EMPTY } from "../../codec/message"
 import type { Cancel } from "../../core/environment"
-import { Alarm } from "../../core/timing"
+import { afterOwnTime } from "../../core/timing"
 import { LEAST_MOTION, type Motion } from "../../link/liveness"
 import type { Remote, Wire } from "../../link/route"
 import { attention, clock, scheduler } from "../clock"
@@ -39,6 +39,8 @@ const MAX_UNSENT_WHILE_DOWN = 256 * KiB
 const READY_PATIENCE = 100
 /** Milliseconds inside one frame, after which its sender is told that its bytes arrive. */
 const LONG_FRAME = 100
+/** Milliseconds after a break, in which the link will have resumed if it ever does. */
+const KEEP_CALLING = 30_000
 
 /** All connections read here. No read begins while another's bytes are being handled. */
 const incoming = Buffer.allocUnsafeSlow(128 * KiB)
@@ -54,6 +56,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
 
   protected id = NO_SOCKET
   protected greeting?: Greeting
+  protected stopCalling?: Cancel
   private reader?: MessageReader
   private writer = new Writer()
   private cancelTimers?: Cancel
@@ -120,6 +123,7 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   }
 
   leaveCard(frame: Buffer): void {
+    this.stopCalling?.()
     if (!this.dialled || !this.isUp || this.tuning.reconnectInterval < 0) return
     network.onBreak(this.id, OURS, messageOf(frame))
   }
@@ -171,7 +175,12 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     this.whyDown = undefined
     this.watched = 0
     this.greeting = new Greeting()
-    if (values.handshakeInterval > 0) this.limitGreeting(clock.now() + values.handshakeInterval)
+    // Not counting our own jobs, or two busy ends would never get through it.
+    if (values.handshakeInterval > 0) {
+      this.cancelTimers = afterOwnTime(clock, scheduler, values.handshakeInterval, () =>
+        this.end("timeout"),
+      )
+    }
     this.expectFirstFrame(true)
     this.greet(this.greeting)
     this.rewatch()
@@ -204,6 +213,9 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
   protected end(cause: Cause): void {
     if (this.id === NO_SOCKET) return
     const wasUp = this.isUp
+    if (wasUp && !this.stopCalling && this.surroundings.listener.useOf(this) === "peer") {
+      this.keepCalling()
+    }
     if (wasUp) this.dropUnsent()
     this.shut()
     // It is about to be made again.
@@ -245,14 +257,16 @@ export abstract class DirectConnection implements Wire, MessageSink, Tenant, Bea
     attention.expect(this, (this.awaitsFirstFrame = on))
   }
 
-  /** By the clock that stops for our own jobs, or two busy ends would never get through it. */
-  private limitGreeting(deadline: number): void {
-    const alarm = new Alarm(clock, scheduler, () => {
-      if (clock.now() >= deadline) this.end("timeout")
-      return deadline
-    })
-    alarm.set(deadline)
-    this.cancelTimers = () => alarm.stop()
+  /** A job may begin before the link has resumed. The peer must then still hear that we are there. */
+  private keepCalling(): void {
+    const id = network.keepCalling(this.id)
+    const stop = (): void => {
+      cancel()
+      closeSocket(id)
+      this.stopCalling = undefined
+    }
+    const cancel = afterOwnTime(clock, scheduler, KEEP_CALLING, stop)
+    this.stopCalling = stop
   }
 
   /** On a slow link the sender's bytes vanish into buffers, and no answer can come before the end. */

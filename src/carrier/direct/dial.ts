@@ -82,6 +82,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
 
   close(): void {
     this.closed = true
+    this.stopCalling?.()
     this.hangUp()
     this.dropUnsent()
   }

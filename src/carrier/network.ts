@@ -41,6 +41,8 @@ interface Network {
   attend(id: number, signOfLife: Uint8Array, beat: number): void
   /** What it then says after a break: by calling again, or without a card to a listener's callers. */
   onBreak(id: number, greeting: Uint8Array, card: Uint8Array): void
+  /** Gives an id without a socket. Until that is closed, the stand-in acts as after a break of this one. */
+  keepCalling(id: number): number
   /** Signals what is ready now, without the event loop. Returns whether anything was. */
   look(timeout: number): boolean
   away(): number

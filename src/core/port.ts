@@ -12,7 +12,7 @@ import type { SendQueues } from "./send-queues"
 
 export function makePort(
   { behaviour, settings, counts }: { behaviour: Behaviour; settings: Settings; counts: Counts },
-  { clock, credentials }: Pick<Environment, "clock" | "credentials">,
+  { attention, clock, credentials }: Pick<Environment, "attention" | "clock" | "credentials">,
   queues: SendQueues,
   abandon: (link: PeerLink, reason: CodedError) => void,
 ): Port {
@@ -23,6 +23,8 @@ export function makePort(
     now: () => clock.now(),
     hasRoom: queues.hasRoom.bind(queues),
     put: queues.put.bind(queues),
+    // Credit for messages comes only between jobs, so its lack says nothing about the reader.
+    canKeep: (link) => queues.hasRoom(link) || (attention.isBusy && link.isWithinWindow),
     putAll: (links, parts) => queues.putAll(links, parts),
     putState: (links, parts) => queues.putAll(links, parts, true),
     dropped: () => void counts.drops++,

@@ -43,7 +43,8 @@ export class SendQueues {
 
   hasRoom(link: PeerLink): boolean {
     const { sendHighWaterMark, conflate } = this.behaviour
-    if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0 || conflate) return true
+    if (link.outbox.waiting < sendHighWaterMark || sendHighWaterMark === 0) return true
+    if (conflate || link.peerConflates) return true
     // The others wait for their batch to fill, or for a busy peer to confirm frames.
     return link.beyondCredit < sendHighWaterMark
   }
@@ -101,7 +102,8 @@ export class SendQueues {
       if (outbox.length === 0) this.withMessages.delete(link)
       this.withState.add(link)
     } else {
-      if (this.behaviour.conflate) this.counts.drops += outbox.dropWaiting()
+      const isStale = this.behaviour.conflate || (link.peerConflates && link.beyondCredit > 0)
+      if (isStale) this.counts.drops += outbox.dropWaiting()
       if (outbox.length === 0 || this.withState.size > 0) this.withMessages.add(link)
     }
     this.batcher.add(link, size)

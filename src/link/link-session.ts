@@ -32,7 +32,14 @@ import { Strides } from "../session/strides"
 import { type Ending, endingOf, goodbyeFor } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Link, LinkHost, LinkTransport } from "./link"
-import { Liveness, type Motion, timeToForget, type Verdict, type Witness } from "./liveness"
+import {
+  LEAST_MOTION,
+  Liveness,
+  type Motion,
+  timeToForget,
+  type Verdict,
+  type Witness,
+} from "./liveness"
 import { allocate, discard } from "./memory"
 import type { Route } from "./route"
 
@@ -125,6 +132,9 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
     if (place === "repeat") return
     const now = this.host.now()
     if (!this.link && !this.answered) this.handleAnswer(now)
+    if (this.route.endDoubt && (framed.unseen < unseen || frame.length >= LEAST_MOTION)) {
+      this.route.trust()
+    }
     if (framed.unseen < unseen) {
       liveness.confirmed()
       this.restartProbes(now)

@@ -1,5 +1,5 @@
 // The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
-import { LABELS } from "./contenders"
+import { LABELS } from "./contenders/ends"
 import type { MeasuredRow, Metric, Results } from "./results"
 import { labelOf, METRICS, size } from "./units"
 import { comparedMetrics, levelling, summary } from "./verdicts"

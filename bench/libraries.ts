@@ -7,8 +7,6 @@ interface Libraries {
   "zeromq-tls/codec": typeof import("zeromq-tls/codec")
   "zeromq-tls/session": typeof import("zeromq-tls/session")
   msgpackr: typeof import("msgpackr")
-  "./contenders/node-tls": typeof import("./contenders/node-tls")
-  "./contenders/zeromq": typeof import("./contenders/zeromq")
 }
 
 export function library<Name extends keyof Libraries>(name: Name): Libraries[Name] {

@@ -1,6 +1,6 @@
 // The command line of run.ts.
 import { parseArgs } from "node:util"
-import { LABELS } from "./contenders"
+import { LABELS } from "./contenders/ends"
 import type { Timing } from "./results"
 import { GROUPS, type Row, ROWS } from "./rows"
 

@@ -1,5 +1,5 @@
 // The tables of docs/performance.md: each median once, and who is ahead of us. Targets stay out.
-import { type ContenderId, LABELS } from "./contenders"
+import { type ContenderId, LABELS } from "./contenders/ends"
 import type { MeasuredRow, Metric, Results } from "./results"
 import { figure, leadersIn, spread, table } from "./tables"
 import { labelOf, times } from "./units"

@@ -1,5 +1,5 @@
 // What a run records: the JSON that `--out` writes and report.ts reads.
-import type { ContenderId } from "./contenders"
+import type { ContenderId } from "./contenders/ends"
 
 /** Times are in microseconds, sizes in bytes, and rates for each second. */
 export type Metric =

@@ -1,7 +1,6 @@
 // Everything that is measured. A row names its work, its contenders, and the `metric` by which
 // they are compared.
-import type { ContenderId } from "./contenders"
-import type { Rules } from "./contenders/rules"
+import type { ContenderId, Rules } from "./contenders/ends"
 import type { RowDescription, Target } from "./results"
 import type { Work } from "./stage"
 import { churn, firstRoundTrips, idlePeers, roundTrips } from "./work/echo"

@@ -2,7 +2,7 @@
 import { type ChildProcess, fork } from "node:child_process"
 import path from "node:path"
 import type { Answer, Common, Request, Usage } from "./child"
-import type { Setup } from "./contenders"
+import type { Setup } from "./contenders/ends"
 import type { Sample, Timing } from "./results"
 
 /** Measures one contender once. */

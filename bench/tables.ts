@@ -1,5 +1,5 @@
 // Results as Markdown, padded so that it reads well in a terminal too.
-import { type ContenderId, LABELS } from "./contenders"
+import { type ContenderId, LABELS } from "./contenders/ends"
 import type { MeasuredRow, Metric, Results, Target } from "./results"
 import { digits, labelOf, METRICS, size, times } from "./units"
 import {

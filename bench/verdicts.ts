@@ -1,5 +1,5 @@
 // What the samples mean: medians, and whether each target and each test of memory is met.
-import type { ContenderId } from "./contenders"
+import type { ContenderId } from "./contenders/ends"
 import type { MeasuredRow, Metric, Target } from "./results"
 import { median } from "./timing"
 

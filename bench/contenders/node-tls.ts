@@ -6,7 +6,7 @@
 import { EventEmitter, once } from "node:events"
 import tls from "node:tls"
 import { pack, unpack } from "msgpackr"
-import type { Ends, Setup } from "."
+import type { Ends, Setup } from "./ends"
 import type { Checker, Next, Parts } from "../messages"
 import { HOST, listen } from "./loopback"
 

@@ -1,16 +1,9 @@
 // Both ends of a row on rules show a certificate. Only "no-rules" goes without `tls.allow`.
 import type { TlsOptions } from "zeromq-tls"
-import type { Setup } from "."
+import type { Rules, Setup } from "./ends"
 import { HOST } from "./loopback"
 
 const STAR = 0x2a
-
-export interface Rules {
-  /** How many there are. The last one lets the client in. */
-  count: number
-  /** Whether that one has a `subscribe` grant, whose 510 prefixes cover all that is sent. */
-  grants?: boolean
-}
 
 export function withRules(
   { contender, keys }: Setup,

@@ -1,7 +1,7 @@
 // zeromq-tls, plain zeromq and CURVE run the very same loops. Only the import and the keys differ.
 import * as stock from "zeromq"
 import type { TlsOptions } from "zeromq-tls"
-import type { Ends, Hop, Setup } from "."
+import type { Ends, Hop, Setup } from "./ends"
 import { library } from "../libraries"
 import type { Checker, Next, Parts } from "../messages"
 import { withRules } from "./rules"

@@ -1,5 +1,6 @@
 // Clients in one process ask a server in another, which sends each request back.
-import { type Hop, load, type Requester, type Setup } from "../contenders"
+import type { Hop, Requester, Setup } from "../contenders/ends"
+import { load } from "../contenders/load"
 import { Checker, cycle, makeRing, type Next, type Shape } from "../messages"
 import type { Call, Stage, Work } from "../stage"
 import { type Batch, now, percentile, timeBatch, timeBatches } from "../timing"

@@ -2,7 +2,8 @@
 // session layer runs over node:net here. Each connection has one greeting echoed, and closes.
 import { once } from "node:events"
 import net from "node:net"
-import type { Setup } from "../contenders"
+import type { Setup } from "../contenders/ends"
+import { loadNodeTls } from "../contenders/load"
 import { HOST, listen } from "../contenders/loopback"
 import { withRules } from "../contenders/rules"
 import { library } from "../libraries"
@@ -26,7 +27,7 @@ interface End {
 }
 
 function withNodeTls(setup: Setup): Greeter {
-  const { serve, dial } = library("./contenders/node-tls").create(setup)
+  const { serve, dial } = loadNodeTls(setup)
   return {
     listen: () => serve((socket) => socket.once("data", (bytes: Buffer) => socket.end(bytes))),
     async greet(port) {

@@ -1,5 +1,6 @@
 // A broker in a third process.
-import { type Hop, loadZeromq, type Setup } from "../contenders"
+import type { Hop, Setup } from "../contenders/ends"
+import { loadZeromq } from "../contenders/load"
 import type { Broker } from "../contenders/zeromq"
 import type { Stage } from "../stage"
 

@@ -1,5 +1,5 @@
 // One layer alone, there and back in one process, without I/O.
-import type { Setup } from "../contenders"
+import type { Setup } from "../contenders/ends"
 import { library } from "../libraries"
 import {
   assertCount,

@@ -1,7 +1,8 @@
 // A sender keeps offering messages to a peer that is connected and never reads.
 import { setImmediate as nextTurn } from "node:timers/promises"
 import type { Pull, Push, Subscriber, XPublisher } from "zeromq-tls"
-import { loadZeromq, type Setup } from "../contenders"
+import type { Setup } from "../contenders/ends"
+import { loadZeromq } from "../contenders/load"
 import { library } from "../libraries"
 import { cycle, makeRing, type Shape } from "../messages"
 import type { Work } from "../stage"

@@ -1,6 +1,7 @@
 // Messages one way, as fast as they go: Push to Pull, or a publisher to its subscribers.
 // A batch is timed from its first send until the last receiver has checked its last message.
-import { type Hop, load, type Publisher, type Send, type Setup } from "../contenders"
+import type { Hop, Publisher, Send, Setup } from "../contenders/ends"
+import { load } from "../contenders/load"
 import { assertCount, bytesOf, Checker, cycle, END, makeRing, type Shape } from "../messages"
 import type { Call, Stage, Work } from "../stage"
 import { type Batch, now, timeBatches } from "../timing"

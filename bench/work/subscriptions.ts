@@ -1,5 +1,6 @@
 // One subscriber takes many topics, and the publisher sends one message on each.
-import { load, loadZeromq, type Publisher, type Setup } from "../contenders"
+import type { Publisher, Setup } from "../contenders/ends"
+import { load, loadZeromq } from "../contenders/load"
 import type { Subscriber } from "../contenders/zeromq"
 import type { Work } from "../stage"
 import { now } from "../timing"

@@ -1,9 +1,6 @@
 // Each contender offers the same few ends: sink and source, echo and requester, publisher and
-// subscriber. A process loads only the code of its own contender.
-import { library } from "../libraries"
+// subscriber.
 import type { Checker, Next, Parts } from "../messages"
-import type { Rules } from "./rules"
-import type { ZeromqEnds } from "./zeromq"
 
 export const LABELS = {
   "zeromq-tls": "zeromq-tls",
@@ -22,6 +19,13 @@ export interface Keys {
   cert: string
   key: string
   curve: Record<"server" | "client", { publicKey: string; secretKey: string }>
+}
+
+export interface Rules {
+  /** How many there are. The last one lets the client in. */
+  count: number
+  /** Whether that one has a `subscribe` grant, whose 510 prefixes cover all that is sent. */
+  grants?: boolean
 }
 
 /** What every process of a run is told. */
@@ -59,13 +63,4 @@ export interface Ends {
   requester(address: string): Requester
   publisher(): Promise<Publisher>
   subscriber(address: string, checker: Checker): void
-}
-
-export function loadZeromq(setup: Setup, chunkSize?: number): ZeromqEnds {
-  return library("./contenders/zeromq").create(setup, chunkSize)
-}
-
-export function load(setup: Setup, chunkSize?: number): Ends {
-  if (setup.contender.startsWith("node-tls")) return library("./contenders/node-tls").create(setup)
-  return loadZeromq(setup, chunkSize)
 }

@@ -1,8 +1,8 @@
-// The results as an SVG: a panel of bars for each target row, and a line for each test of memory.
+// The results as an SVG: a panel of bars for each target row.
 import { LABELS } from "./contenders/ends"
 import type { MeasuredRow, Metric, Results } from "./results"
-import { labelOf, METRICS, size } from "./units"
-import { comparedMetrics, levelling, summary } from "./verdicts"
+import { labelOf, METRICS } from "./units"
+import { comparedMetrics, summary } from "./verdicts"
 
 const MARGIN = 20
 const COLUMNS = 3
@@ -39,9 +39,9 @@ const paint = (how: "fill" | "stroke", colour: Colour): string =>
 
 const text = (x: number, y: number, words: string, colour: Colour, more = ""): string =>
   `<text x="${round(x)}" y="${round(y)}" ${paint("fill", colour)} ${more}>${escape(words)}</text>`
-const line = (points: number[][], colour: Colour, width = 1): string =>
+const line = (points: number[][], colour: Colour): string =>
   `<polyline points="${points.map((point) => point.map(round).join()).join(" ")}" fill="none" ` +
-  `${paint("stroke", colour)} stroke-width="${width}"/>`
+  `${paint("stroke", colour)} stroke-width="1"/>`
 const heading = (title: string, note: string): string[] => [
   text(0, 14, title, "ink", 'font-size="14" font-weight="bold"'),
   text(0, 31, note, "note"),
@@ -77,41 +77,10 @@ function bars(row: MeasuredRow, metric: Metric): Panel {
   }
 }
 
-function curve(row: MeasuredRow): Panel {
-  const series = row.samples["zeromq-tls"]?.[0].series
-  if (!series) return { height: 50, marks: heading(row.label, "failed") }
-  const [top, bottom, right] = [46, 116, BAR.left + BAR.width]
-  const most = Math.max(...series)
-  const points = series.map((value, step) => [
-    (step / (series.length - 1)) * right,
-    bottom - (value / most) * (bottom - top),
-  ])
-  const axis = [0, right].map((x) => [x, bottom])
-  return {
-    height: bottom + 16,
-    marks: [
-      ...heading(row.label, "resident memory, from start to end"),
-      line(axis, "other"),
-      line(points, "ours", 2),
-      text(
-        right + 6,
-        points[points.length - 1][1] + 4,
-        size(levelling(series).end),
-        "ink",
-        'font-weight="bold"',
-      ),
-      text(right + 6, bottom + 4, "0", "note"),
-    ],
-  }
-}
-
 export function chart({ rows, machine }: Results): string {
-  const panels = [
-    ...rows
-      .filter((row) => row.group === "targets")
-      .flatMap((row) => comparedMetrics(row).map((metric) => bars(row, metric))),
-    ...rows.filter((row) => row.group === "memory" && !row.mustGrow).map(curve),
-  ]
+  const panels = rows
+    .filter((row) => row.group === "targets")
+    .flatMap((row) => comparedMetrics(row).map((metric) => bars(row, metric)))
   const body: string[] = []
   let y = MARGIN
   for (let first = 0; first < panels.length; first += COLUMNS) {

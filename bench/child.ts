@@ -20,6 +20,8 @@ export interface Usage {
 export interface Common {
   create(file: string, name: string, args: unknown[]): void
   usage(): Usage
+  /** CPU microseconds of the thread that runs JavaScript, where the system tells. */
+  mainThreadCpu(): number | undefined
   memory(): Promise<number>
   /** Blind to native memory, but exact where the heap's spare pages would hide a small growth. */
   heap(): Promise<number>
@@ -30,6 +32,12 @@ function peakMemory(): number {
   // On Linux maxRSS starts from the parent's size, and VmHWM does not.
   if (process.platform !== "linux") return process.resourceUsage().maxRSS * 1024
   return Number(/VmHWM:\s*(\d+)/.exec(fs.readFileSync("/proc/self/status", "utf8"))?.[1]) * 1024
+}
+
+function mainThreadCpu(): number | undefined {
+  // In nanoseconds. The `stat` beside it counts in ticks of 10 ms, which is too coarse.
+  const file = `/proc/self/task/${process.pid}/schedstat`
+  return fs.existsSync(file) ? parseInt(fs.readFileSync(file, "utf8")) / 1000 : undefined
 }
 
 /** Buffers are freed a turn after their collection. */
@@ -59,6 +67,7 @@ offer({
     const { user, system } = process.cpuUsage()
     return { cpu: user + system, peak: peakMemory() }
   },
+  mainThreadCpu,
   memory: async () => (await withoutGarbage()).rss,
   async heap() {
     const { heapUsed, external } = await withoutGarbage()

@@ -6,6 +6,7 @@ interface Libraries {
   "zeromq-tls": typeof import("zeromq-tls")
   "zeromq-tls/codec": typeof import("zeromq-tls/codec")
   "zeromq-tls/session": typeof import("zeromq-tls/session")
+  zeromq: typeof import("zeromq")
   msgpackr: typeof import("msgpackr")
 }
 

@@ -1,6 +1,6 @@
 // The tables of docs/performance.md: each median once, and who is ahead of us. Targets stay out.
 import { type ContenderId, LABELS } from "./contenders/ends"
-import type { MeasuredRow, Metric, Results } from "./results"
+import type { MeasuredRow, Metric, Results, Sample } from "./results"
 import { figure, leadersIn, spread, table } from "./tables"
 import { labelOf, times } from "./units"
 import { comparedMetrics } from "./verdicts"
@@ -34,6 +34,23 @@ function losses(rows: MeasuredRow[]): string[] {
   }
   const lines = rows.flatMap((row) => comparedMetrics(row).flatMap((metric) => line(row, metric)))
   return table("Where zeromq-tls loses", ["Work", "Who is ahead, and by what factor"], lines)
+}
+
+function trimmed(row: MeasuredRow): MeasuredRow {
+  const { group, id, label, metric, also, contenders, warmups, runs } = row
+  const shown = (sample: Sample): Sample =>
+    sample.error
+      ? { error: sample.error }
+      : Object.fromEntries(comparedMetrics(row).map((name) => [name, sample[name]]))
+  const samples = Object.fromEntries(
+    contenders.map((name) => [name, row.samples[name]?.map(shown)]),
+  )
+  return { group, id, label, metric, also, contenders, warmups, runs, samples }
+}
+
+/** Only the rows and figures that the page and its chart are made from. */
+export function forPage(results: Results): Results {
+  return { ...results, rows: results.rows.filter(({ group }) => group in SECTIONS).map(trimmed) }
 }
 
 export function pageTables({ rows }: Results): string {

@@ -7,6 +7,7 @@ export type Metric =
   | "bandwidth"
   | "time"
   | "cpu"
+  | "serverCpu"
   | "p50"
   | "p99"
   | "firstAnswer"
@@ -36,6 +37,8 @@ export interface RowDescription {
   label: string
   /** What the contenders are compared by. */
   metric: Metric
+  /** What else they are compared by. */
+  also?: Metric[]
   contenders: ContenderId[]
   /** What must be reached, and at the same index what is aimed for. */
   reach?: Target[]
@@ -60,6 +63,8 @@ export interface Machine {
   memoryGiB: number
   system: string
   load: number
+  /** The group that zeromq-tls uses there by default. */
+  keyExchange: string
   versions: Record<string, string>
 }
 

@@ -3,9 +3,12 @@
 import type { ContenderId, Rules } from "./contenders/ends"
 import type { RowDescription, Target } from "./results"
 import type { Work } from "./stage"
-import { churn, firstRoundTrips, idlePeers, roundTrips } from "./work/echo"
+import { backlog } from "./work/backlog"
+import { churn, connects, firstRoundTrips, idlePeers, roundTrips } from "./work/echo"
 import { handshakes } from "./work/handshakes"
 import { layer, type LayerName } from "./work/layers"
+import { loading } from "./work/loading"
+import { shortLivedSenders } from "./work/senders"
 import { stall, type Stall } from "./work/stall"
 import { single, stream, type Stream } from "./work/stream"
 import { subscriptions } from "./work/subscriptions"
@@ -13,6 +16,10 @@ import { subscriptions } from "./work/subscriptions"
 export interface Row extends RowDescription {
   work: Work
   rules?: Rules
+  /** In place of the default key exchange group. */
+  ecdhCurve?: string
+  /** Whether the label ends with the group in use. */
+  namesKeyExchange?: boolean
   /** Seconds that a run may take, besides its warm-up and duration. */
   timeLimit?: number
 }
@@ -20,8 +27,11 @@ export interface Row extends RowDescription {
 const KiB = 1024
 const MiB = 1024 * KiB
 const OURS: ContenderId[] = ["zeromq-tls"]
-const SOCKETS: ContenderId[] = [...OURS, "libzmq", "plain", "curve", "node-tls"]
-const WITH_BULK: ContenderId[] = [...SOCKETS, "node-tls-bulk"]
+const SOCKETS: ContenderId[] = [...OURS, "plain", "curve", "node-tls"]
+/** One row each shows what the carrier costs a round trip, a small message and a large one. */
+const BOTH_CARRIERS: ContenderId[] = [...OURS, "libzmq", "plain", "curve", "node-tls"]
+/** For rows that are not about handshakes, and would spend most of their time on a slow group's. */
+const QUICK_HANDSHAKES = { ecdhCurve: "X25519" }
 
 const count = (number: number): string => number.toLocaleString("en-US")
 const bytes = (n: number): string =>
@@ -47,6 +57,7 @@ const roundTrip = (hop: boolean): Row => ({
   label: "round trip of 64 B",
   work: roundTrips({ size: 64, peers: 1, hop }),
   metric: "p50",
+  also: hop ? ["p99"] : ["p99", "serverCpu"],
   warmups: 5,
   contenders: SOCKETS,
 })
@@ -56,15 +67,26 @@ const clients = (peers: number): Row => ({
   label: `${count(peers)} ${peers === 1 ? "client" : "clients"}`,
   work: roundTrips({ size: 64, peers }),
   metric: "rate",
+  also: ["serverCpu"],
   warmups: 3,
   contenders: SOCKETS,
+  ...QUICK_HANDSHAKES,
 })
+
+const connecting: Row = {
+  id: "connects",
+  label: "connects",
+  work: connects({ size: 64 }),
+  namesKeyExchange: true,
+  metric: "rate",
+  contenders: [...OURS, "curve", "node-tls"],
+}
 
 const targets: Row[] = [
   {
     ...roundTrip(false),
-    reach: [atMost(0.5, "curve"), atP99(atMost(0.75, "curve"))],
-    aim: [atMost(1, "node-tls"), atP99(atMost(1, "node-tls"))],
+    contenders: BOTH_CARRIERS,
+    reach: [atMost(0.5, "curve"), atMost(1, "node-tls"), atP99(atMost(0.75, "curve"))],
   },
   {
     id: "first-1000",
@@ -72,7 +94,7 @@ const targets: Row[] = [
     work: firstRoundTrips({ size: 64, rounds: 1000 }),
     metric: "rate",
     contenders: SOCKETS,
-    reach: [atLeast(0.75, "curve")],
+    reach: [atLeast(0.9, "curve")],
     aim: [atLeast(1, "curve")],
   },
   { ...clients(10), reach: [atLeast(2, "curve")], aim: [atLeast(1, "node-tls")] },
@@ -80,15 +102,14 @@ const targets: Row[] = [
   { ...clients(1000), reach: [atLeast(1.1, "curve")], aim: [atLeast(1, "node-tls")] },
   {
     ...flow(64),
-    contenders: WITH_BULK,
-    reach: [atLeast(1.25, "node-tls")],
+    contenders: [...BOTH_CARRIERS, "node-tls-bulk"],
+    reach: [atLeast(1.6, "node-tls")],
     aim: [atLeast(2, "node-tls")],
   },
   {
     ...flow(64, { parts: 4 }),
     id: "4x64b",
     label: "4 parts of 64 B",
-    contenders: WITH_BULK,
     reach: [atLeast(4, "plain")],
     aim: [atLeast(8, "plain")],
   },
@@ -97,8 +118,19 @@ const targets: Row[] = [
     reach: [atLeast(1.5, "plain"), atLeast(2.5, "curve")],
     aim: [atLeast(3, "plain")],
   },
-  { ...flow(64 * KiB), reach: [atLeast(1.5, "curve")], aim: [atLeast(2, "curve")] },
-  { ...flow(MiB), reach: [atLeast(1.25, "curve")], aim: [atLeast(2, "curve")] },
+  {
+    ...flow(64 * KiB),
+    contenders: BOTH_CARRIERS,
+    reach: [atLeast(1.75, "curve")],
+    aim: [atLeast(2, "curve")],
+  },
+  { ...flow(MiB), reach: [atLeast(1.5, "curve")], aim: [atLeast(2, "curve")] },
+  {
+    ...flow(MiB, { liveObjects: 1_500_000 }),
+    id: "1mib-large-heap",
+    label: "1 MiB messages, 1.5 million live objects",
+    reach: [atLeast(1.25, "curve")],
+  },
   {
     ...flow(64, { subscribers: 50 }),
     id: "fan-out",
@@ -106,9 +138,12 @@ const targets: Row[] = [
     reach: [atLeast(0.9, "node-tls")],
     aim: [atLeast(1.5, "node-tls")],
   },
+  connecting,
+  { ...connecting, id: "connects-x25519", ecdhCurve: "X25519" },
   {
     id: "handshakes",
-    label: "handshakes of the session layer",
+    label: "session handshakes",
+    namesKeyExchange: true,
     work: handshakes,
     metric: "rate",
     contenders: [...OURS, "node-tls"],
@@ -124,6 +159,23 @@ const targets: Row[] = [
     reach: [above(8 * KiB, "plain")],
     aim: [above(0, "plain")],
   },
+  {
+    id: "stalled-100",
+    label: "memory for 100 stalled subscribers",
+    work: backlog({ size: 8000, messages: 3000, subscribers: 100 }),
+    metric: "memory",
+    contenders: [...OURS, "plain"],
+    ...QUICK_HANDSHAKES,
+    reach: [atMost(1.5, "plain")],
+  },
+  {
+    id: "require",
+    label: "time to require",
+    work: loading,
+    metric: "time",
+    contenders: [...OURS, "plain"],
+    reach: [atMost(4, "plain")],
+  },
 ]
 
 const peers = [clients(1), ...targets.filter(({ id }) => /^(first|peers)-/.test(id))]
@@ -132,7 +184,7 @@ const hops = [flow(64, { hop: true }), flow(64 * KiB, { hop: true }), roundTrip(
   (row): Row => ({
     ...row,
     id: `hop-${row.id}`,
-    contenders: [...OURS, "libzmq", "relay", "plain"],
+    contenders: [...OURS, "relay", "plain"],
   }),
 )
 
@@ -159,7 +211,14 @@ const chunks = [256, KiB, 4 * KiB, 16 * KiB, 64 * KiB].map((chunkSize): Row => (
 function tenfold(name: string, least: number, make: (amount: number) => [string, Work]): Row[] {
   const row = (times: number): Row => {
     const [label, work] = make(least * times)
-    return { id: `${name}-x${times}`, label, work, metric: "time", contenders: OURS }
+    return {
+      id: `${name}-x${times}`,
+      label,
+      work,
+      metric: "time",
+      contenders: OURS,
+      ...QUICK_HANDSHAKES,
+    }
   }
   return [row(1), { ...row(10), tenTimes: `${name}-x1` }]
 }
@@ -168,6 +227,14 @@ const scaling = [
   ...tenfold("parts", 6000, (n) => [`${count(n)} parts of 64 B`, single({ size: 64, parts: n })]),
   ...tenfold("join", 100, (peers) => [`${count(peers)} peers`, idlePeers({ size: 64, peers })]),
   ...tenfold("topics", 10_000, (n) => [`${count(n)} subscriptions`, subscriptions(n)]),
+  ...tenfold("backlog", 10_000, (messages) => [
+    `a backlog of ${count(messages)}`,
+    backlog({ size: KiB, messages, subscribers: 4, lossless: true }),
+  ]),
+  // A rule makes the senders show their certificate, which gives them one identity.
+  ...tenfold("senders", 200, (n) => [`${count(n)} short-lived senders`, shortLivedSenders(n)]).map(
+    (row) => ({ ...row, rules: { count: 1 } }),
+  ),
 ]
 
 const steps = 20
@@ -197,6 +264,7 @@ const rules: Row[] = [
   {
     id: "rules-handshakes",
     label: "a handshake with 10,000 rules",
+    namesKeyExchange: true,
     work: handshakes,
     rules: { count: 10_000 },
     metric: "time",

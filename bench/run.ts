@@ -3,7 +3,8 @@ import fs from "node:fs"
 import os from "node:os"
 import path from "node:path"
 import { createCertificate, curveKeyPair, version } from "zeromq-tls"
-import type { ContenderId, Keys } from "./contenders/ends"
+import type { ContenderId, Keys, Setup } from "./contenders/ends"
+import { defaultKeyExchange } from "./key-exchange"
 import { type ChosenRow, type Options, readOptions, USAGE } from "./options"
 import type { Machine, MeasuredRow, Results, Sample } from "./results"
 import { Stage } from "./stage"
@@ -13,12 +14,15 @@ interface Lockfile {
   packages: Record<string, { version: string }>
 }
 
+/** What is the same for all runs. */
+type Shared = Pick<Setup, "keys" | "defaultCurve">
+
 interface Progress {
   show(row: ChosenRow, contender: ContenderId, run: number): void
   clear(): void
 }
 
-function describeMachine(): Machine {
+function describeMachine(keyExchange: string): Machine {
   const lockfile = path.join(__dirname, "../../package-lock.json")
   const { packages } = JSON.parse(fs.readFileSync(lockfile, "utf8")) as Lockfile
   return {
@@ -27,6 +31,7 @@ function describeMachine(): Machine {
     memoryGiB: Math.round(os.totalmem() / 2 ** 30),
     system: `${os.type()} ${/^[\d.]*/.exec(os.release())?.[0]} ${os.arch()}`,
     load: Number(os.loadavg()[0].toFixed(2)),
+    keyExchange,
     versions: {
       "zeromq-tls": packages[""].version,
       Node: process.versions.node,
@@ -63,23 +68,22 @@ function progressDisplay(total: number): Progress {
 function sample(
   row: ChosenRow,
   contender: ContenderId,
-  keys: Keys,
+  shared: Shared,
   options: Options,
 ): Promise<Sample> {
   const { nodeFlags } = options
   const timing = { ...options.timing, warmup: options.timing.warmup * (row.warmups ?? 1) }
-  const stage = new Stage({ contender, keys, rules: row.rules }, nodeFlags)
+  const stage = new Stage(
+    { ...shared, contender, rules: row.rules, ecdhCurve: row.ecdhCurve },
+    nodeFlags,
+  )
   const limit = (row.timeLimit ?? 60) + 10 * (timing.warmup + timing.duration)
   return stage
     .play(() => row.work(stage, timing), limit)
     .catch((error: Error) => ({ error: error.message }))
 }
 
-async function measure(options: Options): Promise<MeasuredRow[]> {
-  const keys = {
-    ...createCertificate({ names: ["127.0.0.1"] }),
-    curve: { server: curveKeyPair(), client: curveKeyPair() },
-  }
+async function measure(options: Options, shared: Shared): Promise<MeasuredRow[]> {
   const total = options.rows.reduce((sum, row) => sum + row.runs * row.contenders.length, 0)
   const progress = progressDisplay(total)
   const rows: MeasuredRow[] = []
@@ -93,10 +97,13 @@ async function measure(options: Options): Promise<MeasuredRow[]> {
         progress.show(row, contender, run)
         const taken = (samples[contender] ??= [])
         if (taken.some(({ error }) => error)) continue
-        taken.push(await sample(row, contender, keys, options))
+        taken.push(await sample(row, contender, shared, options))
       }
     }
-    rows.push({ ...row, samples })
+    const suffix = row.namesKeyExchange
+      ? `, ${row.ecdhCurve ?? `${shared.defaultCurve} by default`}`
+      : ""
+    rows.push({ ...row, label: row.label + suffix, samples })
   }
   progress.clear()
   return rows
@@ -111,12 +118,17 @@ async function main(args: string[]): Promise<void> {
   // Finds a bad path now, not after minutes of work.
   if (options.out) fs.appendFileSync(options.out, "")
   const shown = args.filter((arg, i) => !/^--(out|json)/.test(arg) && args[i - 1] !== "--out")
+  const keys: Keys = {
+    ...createCertificate({ names: ["127.0.0.1"] }),
+    curve: { server: curveKeyPair(), client: curveKeyPair() },
+  }
+  const defaultCurve = defaultKeyExchange(keys)
   const results: Results = {
     date: new Date().toISOString(),
     command: ["npm run bench", ...(shown.length > 0 ? ["--", ...shown] : [])].join(" "),
-    machine: describeMachine(),
+    machine: describeMachine(defaultCurve),
     timing: options.timing,
-    rows: await measure(options),
+    rows: await measure(options, { keys, defaultCurve }),
   }
   const json = JSON.stringify(results, rounded)
   if (options.out) fs.writeFileSync(options.out, `${json}\n`)

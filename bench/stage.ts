@@ -23,6 +23,9 @@ interface Member {
   ended: Promise<void>
 }
 
+/** V8's young generation grows by up to 48 MiB as it likes, which would drown what we look for. */
+export const STEADY_HEAP = ["--min-semi-space-size=1", "--max-semi-space-size=1"]
+
 const EXIT_GRACE = 5000
 const living = new Set<ChildProcess>()
 process.on("exit", () => living.forEach((child) => child.kill("SIGKILL")))
@@ -77,6 +80,17 @@ export class Stage {
     this.#members.push({ child, call, ended })
     await call("create", file, role.name, [this.#setup, parameters])
     return call
+  }
+
+  /** Runs `action` while all threads of the process behind `call` stand still. */
+  async whileStopped<Result>(call: unknown, action: () => Promise<Result>): Promise<Result> {
+    const child = this.#members.find((member) => member.call === call)?.child
+    if (!child?.kill("SIGSTOP")) throw new Error("the process could not be stopped")
+    try {
+      return await action()
+    } finally {
+      child.kill("SIGCONT")
+    }
   }
 
   /** Summed over the processes. */

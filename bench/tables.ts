@@ -118,16 +118,15 @@ export function leadersIn(
   })
 }
 
-/** In the row's own metric, or in the 99th percentile. */
+/** In what the row is compared by, or in the 99th percentile. */
 function losses(rows: MeasuredRow[]): string[] {
   const lines = rows.flatMap((row) =>
-    [row.metric, "p99" as const].flatMap((metric) => {
+    [...new Set([...comparedMetrics(row), "p99" as const])].flatMap((metric) => {
       const ahead = leadersIn(row, metric).map(
         ({ name }) => `${LABELS[name]} ${figure(row, name, metric)}`,
       )
       if (ahead.length === 0) return []
-      const label = `${row.label}${row.group === "hops" ? ", through a broker" : ""}`
-      const work = metric === "p99" ? `${label}, p99` : label
+      const work = `${labelOf(row, metric)}${row.group === "hops" ? ", through a broker" : ""}`
       return [[work, figure(row, "zeromq-tls", metric), ahead.join("; ")]]
     }),
   )
@@ -187,6 +186,7 @@ export function describe({ machine, date, command, timing, rows }: Results): str
     `- ${Object.entries(machine.versions)
       .map((entry) => entry.join(" "))
       .join(", ")}.`,
+    `- The default key exchange group on this machine is ${machine.keyExchange}.`,
     `- Runs of each contender: ${runs}, timed for about ${timing.duration} s` +
       ` after ${timing.warmup} s of warm-up${longer}.`,
   ].join("\n")

@@ -16,8 +16,10 @@ function time(micros: number): string {
 
 export const times = (ratio: number): string => `${ratio.toFixed(2)}×`
 
+const NAMES: Partial<Record<Metric, string>> = { serverCpu: "server's main thread" }
+
 export const labelOf = (row: RowDescription, metric: Metric): string =>
-  metric === row.metric ? row.label : `${row.label}, ${metric}`
+  metric === row.metric ? row.label : `${row.label}, ${NAMES[metric] ?? metric}`
 
 interface Unit {
   format: (value: number) => string
@@ -29,6 +31,7 @@ export const METRICS: Record<Metric, Unit> = {
   bandwidth: { format: (value) => `${digits(value / 1e6)} MB/s`, moreIsBetter: true },
   time: { format: time },
   cpu: { format: time },
+  serverCpu: { format: time },
   p50: { format: time },
   p99: { format: time },
   firstAnswer: { format: time },

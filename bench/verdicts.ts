@@ -18,9 +18,11 @@ interface Verdict {
   met: boolean
 }
 
-/** A median time says little alone, so its row is compared by the 99th percentile too. */
+/** Leaves out a further metric that the system could not measure. */
 export function comparedMetrics(row: MeasuredRow): Metric[] {
-  return row.metric === "p50" ? ["p50", "p99"] : [row.metric]
+  const measured = (metric: Metric): boolean =>
+    row.contenders.some((name) => summary(row, name, metric))
+  return [row.metric, ...(row.also ?? []).filter(measured)]
 }
 
 /** Gives nothing for a contender that did not run, or failed in any run. */

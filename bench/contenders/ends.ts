@@ -33,6 +33,10 @@ export interface Setup {
   contender: ContenderId
   keys: Keys
   rules?: Rules
+  /** The key exchange group that the row asks for. Without one, zeromq-tls is left to its default. */
+  ecdhCurve?: string
+  /** That default, which node:tls is then held to. */
+  defaultCurve: string
 }
 
 /** The addresses of a broker's ends. */

@@ -87,18 +87,19 @@ function* bulkWrites(next: Next, count: number): Generator<Buffer[]> {
   }
 }
 
-export function create({ contender, keys }: Setup): NodeTlsEnds {
+export function create({ contender, keys, ecdhCurve, defaultCurve }: Setup): NodeTlsEnds {
   const bulk = contender === "node-tls-bulk"
+  const agreed = { ...SUITE, ecdhCurve: ecdhCurve ?? defaultCurve }
   let secureContext: tls.SecureContext | undefined
 
   const serve: NodeTlsEnds["serve"] = (onSocket) => {
-    const server = tls.createServer({ cert: keys.cert, key: keys.key, noDelay: true, ...SUITE })
+    const server = tls.createServer({ cert: keys.cert, key: keys.key, noDelay: true, ...agreed })
     return listen(server.on("secureConnection", onSocket))
   }
 
   const dial: NodeTlsEnds["dial"] = (port) => {
     // With the first socket, as zeromq-tls does it, so that a timed start includes it for both.
-    secureContext ??= tls.createSecureContext({ ca: keys.cert, ...SUITE })
+    secureContext ??= tls.createSecureContext({ ca: keys.cert, ...agreed })
     return tls.connect({ host: HOST, port: Number(port), secureContext }).setNoDelay()
   }
 

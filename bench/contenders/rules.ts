@@ -6,10 +6,10 @@ import { HOST } from "./loopback"
 const STAR = 0x2a
 
 export function withRules(
-  { contender, keys }: Setup,
+  { contender, keys, ecdhCurve }: Setup,
   { count, grants }: Rules,
 ): Record<"server" | "client", TlsOptions> {
-  const client = { cert: keys.cert, key: keys.key, ca: keys.cert }
+  const client = { cert: keys.cert, key: keys.key, ca: keys.cert, ecdhCurve }
   if (contender === "no-rules") return { server: client, client }
   const others = Array.from({ length: count - 1 }, (_, i) =>
     i % 2 ? { cn: `client-${i}` } : { uri: `spiffe://example.org/team-${i}/*` },

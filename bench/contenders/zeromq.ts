@@ -1,7 +1,7 @@
 // zeromq-tls, plain zeromq and CURVE run the very same loops. Only the import and the keys differ.
 import * as stock from "zeromq"
 import type { TlsOptions } from "zeromq-tls"
-import type { Ends, Hop, Setup } from "./ends"
+import type { Ends, Hop, Publisher, Setup } from "./ends"
 import { library } from "../libraries"
 import type { Checker, Next, Parts } from "../messages"
 import { withRules } from "./rules"
@@ -51,6 +51,9 @@ export interface ZeromqEnds extends Ends {
     hop?: Hop,
   ): Promise<{ socket: S; address: string }>
   dial<S extends Socket>(Type: SocketClass<S>, address: string): S
+  close(socket: Socket): void
+  /** With `mayDrop` it keeps the default high-water mark. */
+  publisher(options?: { mayDrop: boolean }): Promise<Publisher>
   hop(oneWay: boolean): Promise<Broker>
 }
 
@@ -61,7 +64,7 @@ interface Flavour {
 }
 
 function flavourOf(setup: Setup, chunkSize?: number): Flavour {
-  const { contender, keys, rules } = setup
+  const { contender, keys, rules, ecdhCurve } = setup
   if (contender === "plain") return { zmq: stock }
   if (contender === "curve") {
     const { server, client } = keys.curve
@@ -84,8 +87,8 @@ function flavourOf(setup: Setup, chunkSize?: number): Flavour {
   const chunks = chunkSize ? { chunkSize } : {}
   return {
     zmq: library("zeromq-tls"),
-    server: { tls: { cert: keys.cert, key: keys.key, role: "server", ...chunks } },
-    client: { tls: { ca: keys.cert, ...chunks } },
+    server: { tls: { cert: keys.cert, key: keys.key, role: "server", ecdhCurve, ...chunks } },
+    client: { tls: { ca: keys.cert, ecdhCurve, ...chunks } },
   }
 }
 
@@ -128,10 +131,16 @@ export function create(setup: Setup, chunkSize?: number): ZeromqEnds {
     return socket
   }
 
+  function close(socket: Socket): void {
+    open.delete(socket)
+    socket.close()
+  }
+
   return {
     zmq,
     serve,
     dial,
+    close,
     async sink(checker, hop) {
       const { socket, address } = await serve(zmq.Pull, {}, hop)
       void receiveAll(socket, checker)
@@ -153,15 +162,15 @@ export function create(setup: Setup, chunkSize?: number): ZeromqEnds {
           await socket.send(bare(parts))
           return socket.receive()
         },
-        close() {
-          open.delete(socket)
-          socket.close()
-        },
+        close: () => close(socket),
       }
     },
     /** Without a high-water mark nothing is dropped. The size of a batch bounds the queues. */
-    async publisher() {
-      const options: Options = { sendHighWaterMark: 0, verbosity: "allSubs" }
+    async publisher({ mayDrop } = { mayDrop: false }) {
+      const options: Options = {
+        verbosity: "allSubs",
+        ...(mayDrop ? {} : { sendHighWaterMark: 0 }),
+      }
       const { socket, address } = await serve(zmq.XPublisher, options)
       return {
         address,

@@ -2,7 +2,7 @@
 import type { Hop, Requester, Setup } from "../contenders/ends"
 import { load } from "../contenders/load"
 import { Checker, cycle, makeRing, type Next, type Shape } from "../messages"
-import type { Call, Stage, Work } from "../stage"
+import { type Call, type Stage, STEADY_HEAP, type Work } from "../stage"
 import { type Batch, now, percentile, timeBatch, timeBatches } from "../timing"
 import { startHop } from "./hop"
 
@@ -10,8 +10,6 @@ import { startHop } from "./hop"
 const WAVE = 25
 /** In the first and last round some clients are idle, so those two must not be all there is. */
 const LEAST_ROUNDS = 5
-/** V8's young generation grows by up to 48 MiB as it likes, which would drown what we look for. */
-export const STEADY_HEAP = ["--min-semi-space-size=1", "--max-semi-space-size=1"]
 
 interface Echo extends Shape {
   hop?: boolean
@@ -25,7 +23,7 @@ interface Clients {
   /** Connects clients that each get one answer, and stay. */
   add(address: string, count: number): Promise<void>
   /** The same, but they close. */
-  visit(address: string, count: number): Promise<void>
+  visit(address: string, count: number): Promise<Batch>
   /** Every client asks `rounds` times, each time as soon as it has its answer. */
   ask(rounds: number): Promise<Batch>
   /** The same for one new client, timed from before it has a socket. */
@@ -83,7 +81,11 @@ export function clients(setup: Setup, shape: Shape): Clients {
 
   return {
     add: (address, count) => inWaves(count, async () => peers.push(await join(address))),
-    visit: (address, count) => inWaves(count, async () => (await join(address)).requester.close()),
+    async visit(address, count) {
+      const start = now()
+      await inWaves(count, async () => (await join(address)).requester.close())
+      return { seconds: now() - start, operations: count }
+    },
     ask,
     async begin(address, rounds) {
       const start = now()
@@ -112,9 +114,24 @@ async function start(stage: Stage, echo: Echo, flags?: string[]): Promise<Proces
 
 export function roundTrips(echo: Echo & { peers: number }): Work {
   return async (stage, timing) => {
-    const { asking, address } = await start(stage, echo)
+    const { serving, asking, address } = await start(stage, echo)
     await asking("add", address, echo.peers)
-    return timeBatches(stage, timing, (rounds) => asking("ask", rounds), LEAST_ROUNDS)
+    async function batch(rounds: number): Promise<Batch> {
+      const before = await serving("mainThreadCpu")
+      const result = await asking("ask", rounds)
+      const after = await serving("mainThreadCpu")
+      if (!before || !after) return result
+      return { ...result, serverCpu: (after - before) / result.operations }
+    }
+    return timeBatches(stage, timing, batch, LEAST_ROUNDS)
+  }
+}
+
+/** Whole connects: a socket is made, connects, gets one answer, and is closed. */
+export function connects(echo: Echo): Work {
+  return async (stage, timing) => {
+    const { asking, address } = await start(stage, echo)
+    return timeBatches(stage, timing, (count) => asking("visit", address, count), 2 * WAVE)
   }
 }
 

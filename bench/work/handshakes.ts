@@ -41,11 +41,11 @@ function withNodeTls(setup: Setup): Greeter {
 }
 
 function withSession(setup: Setup): Greeter {
-  const { keys, rules } = setup
+  const { keys, rules, ecdhCurve } = setup
   const mutual = rules && withRules(setup, rules)
   const { TlsContext } = library("zeromq-tls/session")
-  const serving = new TlsContext(mutual?.server ?? { cert: keys.cert, key: keys.key })
-  const dialing = new TlsContext(mutual?.client ?? { ca: keys.cert })
+  const serving = new TlsContext(mutual?.server ?? { cert: keys.cert, key: keys.key, ecdhCurve })
+  const dialing = new TlsContext(mutual?.client ?? { ca: keys.cert, ecdhCurve })
 
   function answer(socket: net.Socket): void {
     const session = serving.accept()

@@ -5,8 +5,7 @@ import type { Setup } from "../contenders/ends"
 import { loadZeromq } from "../contenders/load"
 import { library } from "../libraries"
 import { cycle, makeRing, type Shape } from "../messages"
-import type { Work } from "../stage"
-import { STEADY_HEAP } from "./echo"
+import { STEADY_HEAP, type Work } from "../stage"
 
 export interface Stall extends Shape {
   from: "Push" | "XPublisher"

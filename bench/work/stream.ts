@@ -11,6 +11,8 @@ export interface Stream extends Shape {
   subscribers?: number
   hop?: boolean
   chunkSize?: number
+  /** That the receiving application holds, and that every full collection has to visit. */
+  liveObjects?: number
 }
 
 interface Sender {
@@ -28,6 +30,9 @@ interface Receiver {
   /** Gives the time at which the expected batch had arrived everywhere. */
   finished(): Promise<number>
 }
+
+/** At the top level, where nothing can collect it. */
+const applicationState: object[] = []
 
 export function sender(setup: Setup, stream: Stream): Sender {
   const contender = load(setup, stream.chunkSize)
@@ -54,6 +59,7 @@ export function sender(setup: Setup, stream: Stream): Sender {
 export function receiver(setup: Setup, stream: Stream): Receiver {
   const contender = load(setup, stream.chunkSize)
   const ring = makeRing(stream)
+  for (let id = 0; id < (stream.liveObjects ?? 0); id++) applicationState.push({ id, seen: 0 })
   let batch: { count: number; streams: number; finish(time: number): void }
   let finished: Promise<number>
   const makeChecker = (): Checker =>

@@ -232,8 +232,8 @@ const scaling = [
     backlog({ size: KiB, messages, subscribers: 4, lossless: true }),
   ]),
   // A rule makes the senders show their certificate, which gives them one identity.
-  ...tenfold("senders", 200, (n) => [`${count(n)} short-lived senders`, shortLivedSenders(n)]).map(
-    (row) => ({ ...row, rules: { count: 1 } }),
+  ...tenfold("senders", 100, (n) => [`${count(n)} short-lived senders`, shortLivedSenders(n)]).map(
+    (row) => ({ ...row, rules: { count: 1 }, timeLimit: 180 }),
   ),
 ]
 

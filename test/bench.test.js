@@ -1,9 +1,12 @@
 const fs = require("node:fs")
 const path = require("node:path")
 const t = require("tap")
+const { createCertificate } = require("zeromq-tls")
+const { TlsContext } = require("zeromq-tls/session")
 const { emptyFolder, run, start, succeed } = require("./support/program")
 
 require("../scripts/build-bench")
+const { groupIn } = require("../build/bench/key-exchange")
 const { END, makeRing, Checker } = require("../build/bench/messages")
 const { readOptions } = require("../build/bench/options")
 const { judge, levelling, tenfoldCost } = require("../build/bench/verdicts")
@@ -35,9 +38,11 @@ function withSend(t, index, body) {
 
 t.test("a tiny run measures every contender, and its JSON becomes a page", async (t) => {
   const folder = emptyFolder(t)
-  const [json, page] = ["results.json", "page.md"].map((name) => path.join(folder, name))
-  const { stdout } = await succeed(t, process.execPath, [...TINY, "--row=4x64b", "--out", json])
-  t.match(stdout, /4 parts of 64 B +\| ≥ 4× plain zeromq +\| [\d.]+×/)
+  const [json, page, kept] = ["run.json", "page.md", "kept.json"].map((name) =>
+    path.join(folder, name),
+  )
+  const { stdout } = await succeed(t, process.execPath, [...TINY, "--row=64b", "--out", json])
+  t.match(stdout, /64 B messages +\| ≥ 1.6× node:tls +\| [\d.]+×/)
   const [{ samples }] = JSON.parse(fs.readFileSync(json, "utf8")).rows
   t.same(Object.keys(samples), [
     "zeromq-tls",
@@ -52,15 +57,97 @@ t.test("a tiny run measures every contender, and its JSON becomes a page", async
   }
 
   fs.copyFileSync(path.join(__dirname, "../docs/performance.md"), page)
-  await succeed(t, process.execPath, [REPORT, json, page])
+  await succeed(t, process.execPath, [REPORT, json, page, kept])
   const written = fs.readFileSync(page, "utf8")
-  t.match(written, /^# Performance[^]*--row=4x64b[^]*\(page\.svg\)[^]*### Beside[^]*## Method/)
-  t.match(written, /\| 4 parts of 64 B( +\| [\d,.]+\/s){6}/)
+  t.match(written, /^# Performance[^]*--row=64b[^]*\(page\.svg\)[^]*### Beside[^]*## Method/)
+  t.match(written, /\| 64 B messages( +\| [\d,.]+\/s){6}/)
   t.equal(written.match(/### Beside/g).length, 1, "earlier figures are replaced")
   t.notMatch(written, /Must reach|≥/, "our own targets stay out")
   const svg = fs.readFileSync(path.join(folder, "page.svg"), "utf8")
-  t.match(svg, "4 parts of 64 B")
+  t.match(svg, "64 B messages")
   t.notMatch(svg, /NaN|undefined/)
+  const [row] = JSON.parse(fs.readFileSync(kept, "utf8")).rows
+  t.same(row.samples.curve, [{ rate: samples.curve[0].rate }], "only what is shown is kept")
+  t.notOk(row.reach)
+})
+
+t.test("the page and its chart show the kept results, which hold nothing else", async (t) => {
+  const folder = emptyFolder(t)
+  const original = (name) => path.join(__dirname, "..", name)
+  const copy = (name) => path.join(folder, path.basename(name))
+  const [results, page, chart] = [
+    "bench/results.json",
+    "docs/performance.md",
+    "docs/performance.svg",
+  ]
+  fs.copyFileSync(original(page), copy(page))
+  await succeed(t, process.execPath, [REPORT, original(results), copy(page), copy(results)])
+  // The copies are formatted without the project's settings.
+  const content = (file) => fs.readFileSync(file, "utf8").replace(/\s+/g, "")
+  for (const name of [results, page, chart])
+    t.equal(content(copy(name)), content(original(name)), name)
+})
+
+/** Our one sample of each row, by the row's id. */
+async function oursIn(t, ...args) {
+  const all = [...TINY, "--contender=zeromq-tls", "--json", ...args]
+  const { stdout, stderr } = await succeed(t, process.execPath, all)
+  const { rows } = JSON.parse(stdout)
+  return { rows, stderr, samples: rows.map(({ samples }) => samples["zeromq-tls"][0]) }
+}
+
+t.test("the key exchange group is read from the handshake", async (t) => {
+  const { cert, key } = createCertificate({ names: ["127.0.0.1"] })
+  for (const ecdhCurve of ["X25519", "P-256", "P-384"]) {
+    const client = new TlsContext({ ca: cert, ecdhCurve }).connect({ servername: "127.0.0.1" })
+    const server = new TlsContext({ cert, key, ecdhCurve }).accept()
+    server.decrypt(client.drain())
+    t.equal(groupIn(server.drain()), ecdhCurve)
+  }
+})
+
+t.test("connects name their group, and close every socket that they make", async (t) => {
+  const source = `
+    const { connect, close } = zmq.Request.prototype
+    const counts = [0, 0]
+    zmq.Request.prototype.connect = function (address) { counts[0]++; connect.call(this, address) }
+    zmq.Request.prototype.close = function () { counts[1]++; close.call(this) }
+    process.on("exit", () => counts[0] > 0 && console.log("sockets", ...counts))`
+  const { rows, samples, stderr } = await oursIn(t, "--row=connects-x25519", preloading(t, source))
+  t.equal(rows[0].label, "connects, X25519")
+  const [made, closed] = /^sockets (\d+) (\d+)/m.exec(stderr).slice(1).map(Number)
+  t.ok(made >= samples[0].operations)
+  t.equal(closed, made)
+})
+
+t.test(
+  "the server's main thread is charged for its own work",
+  { skip: process.platform !== "linux" },
+  async (t) => {
+    const source = `
+      const { send } = zmq.Reply.prototype
+      zmq.Reply.prototype.send = function (message) {
+        require("node:crypto").pbkdf2Sync("", "", 20000, 32, "sha256")
+        return send.call(this, message)
+      }`
+    const { samples } = await oursIn(t, "--row=peers-10", preloading(t, source))
+    const [{ serverCpu, cpu }] = samples
+    t.ok(serverCpu > cpu / 2 && serverCpu < cpu * 1.5, `${serverCpu} of ${cpu} µs`)
+  },
+)
+
+t.test("the receiver with a large heap still holds it at the end", async (t) => {
+  const source = `process.on("exit", () => (gc(), console.log("heap", process.memoryUsage().heapUsed)))`
+  const { stderr } = await oursIn(t, "--row=1mib-large-heap", preloading(t, source))
+  const [sender, receiver] = stderr.match(/(?<=^heap )\d+/gm).toSorted((a, b) => a - b)
+  t.ok(receiver - sender > 1_500_000 * 24)
+})
+
+t.test("a backlog and short-lived senders give both time and memory", async (t) => {
+  const { samples } = await oursIn(t, "--row=backlog-x1,senders-x1")
+  const [backlog, senders] = samples
+  t.ok(backlog.time > 0 && backlog.memory > 5 * MiB, "10 MB are held for the stopped subscribers")
+  t.ok(senders.time > 0 && Number.isFinite(senders.memory))
 })
 
 t.test("each of our contenders has its own carrier, whatever the caller's default", async (t) => {
@@ -98,9 +185,9 @@ t.test("the first round trips have no warm-up, and their time includes connectin
     process.on("exit", () => count > 0 && console.log("requests", count))`
   const args = [...TINY, "--row=first-1000", "--json", preloading(t, source)]
   const { stdout, stderr } = await succeed(t, process.execPath, args)
-  t.same(stderr.match(/(?<=^requests ).*/gm), ["1000", "1000"], "one client for each carrier")
+  t.same(stderr.match(/(?<=^requests ).*/gm), ["1000"])
   const [{ samples }] = JSON.parse(stdout).rows
-  t.same(Object.keys(samples), ["zeromq-tls", "libzmq", "plain", "curve", "node-tls"])
+  t.same(Object.keys(samples), ["zeromq-tls", "plain", "curve", "node-tls"])
   for (const [name, [{ operations, seconds, firstAnswer }]] of Object.entries(samples)) {
     t.ok(operations === 1000 && firstAnswer > 0 && seconds * 1e6 > firstAnswer, name)
   }
@@ -110,8 +197,9 @@ t.test("the first round trips have no warm-up, and their time includes connectin
 t.test("the round trip is compared and judged by its median and by its p99", async (t) => {
   const args = [...TINY, "--row=round-trip", "--contender=zeromq-tls,curve,node-tls"]
   const { stdout } = await succeed(t, process.execPath, args)
-  t.match(stdout, /64 B +\| ≤ 0.5× CURVE +\| [\d.]+× +\| (yes|NO) +\| ≤ 1× node:tls +\| [\d.]+×/)
-  t.match(stdout, /64 B, p99 +\| ≤ 0.75× CURVE +\| [\d.]+× +\| (yes|NO) +\| ≤ 1× node:tls/)
+  t.match(stdout, /64 B +\| ≤ 0.5× CURVE +\| [\d.]+× +\| (yes|NO)/)
+  t.match(stdout, /\| ≤ 1× node:tls +\| [\d.]+× +\| (yes|NO)/)
+  t.match(stdout, /64 B, p99 +\| ≤ 0.75× CURVE +\| [\d.]+× +\| (yes|NO)/)
   t.match(stdout, /64 B, p99 +\| zeromq-tls +\| [\d.]+ [µm]s/)
 })
 
@@ -119,10 +207,11 @@ t.test(
   "the default and the rules cover all targets, and a row of two groups runs once",
   async (t) => {
     const idsOf = (...args) => readOptions(args).rows.map(({ id }) => id)
-    const judged = readOptions(["--all"]).rows.filter(({ reach, aim }) => reach && aim)
+    const judged = readOptions(["--all"]).rows.filter(({ reach }) => reach)
+    const covered = [...idsOf(), ...idsOf("--group=rules")]
     t.same(
-      [...idsOf(), ...idsOf("--group=rules")],
-      judged.map(({ id }) => id),
+      judged.filter(({ id }) => !covered.includes(id)),
+      [],
     )
     t.same(idsOf("--group=peers"), ["first-1000", "peers-10", "peers-100", "peers-1000", "peers-1"])
     t.same(idsOf("--group=targets,peers", "--row=64b"), [...idsOf(), "peers-1"])

@@ -7,7 +7,7 @@ import { library } from "../libraries"
 import type { Work } from "../stage"
 import { now } from "../timing"
 
-const WARMUP_SENDERS = 200
+const WARMUP_SENDERS = 100
 
 interface Sink {
   listen(): Promise<string>

@@ -6,9 +6,8 @@ interface Libraries {
   "zeromq-tls": typeof import("zeromq-tls")
   "zeromq-tls/codec": typeof import("zeromq-tls/codec")
   "zeromq-tls/session": typeof import("zeromq-tls/session")
+  zeromq: typeof import("zeromq")
   msgpackr: typeof import("msgpackr")
-  "./contenders/node-tls": typeof import("./contenders/node-tls")
-  "./contenders/zeromq": typeof import("./contenders/zeromq")
 }
 
 export function library<Name extends keyof Libraries>(name: Name): Libraries[Name] {

@@ -2,7 +2,8 @@
 // session layer runs over node:net here. Each connection has one greeting echoed, and closes.
 import { once } from "node:events"
 import net from "node:net"
-import type { Setup } from "../contenders"
+import type { Setup } from "../contenders/ends"
+import { loadNodeTls } from "../contenders/load"
 import { HOST, listen } from "../contenders/loopback"
 import { withRules } from "../contenders/rules"
 import { library } from "../libraries"
@@ -26,7 +27,7 @@ interface End {
 }
 
 function withNodeTls(setup: Setup): Greeter {
-  const { serve, dial } = library("./contenders/node-tls").create(setup)
+  const { serve, dial } = loadNodeTls(setup)
   return {
     listen: () => serve((socket) => socket.once("data", (bytes: Buffer) => socket.end(bytes))),
     async greet(port) {
@@ -40,11 +41,11 @@ function withNodeTls(setup: Setup): Greeter {
 }
 
 function withSession(setup: Setup): Greeter {
-  const { keys, rules } = setup
+  const { keys, rules, ecdhCurve } = setup
   const mutual = rules && withRules(setup, rules)
   const { TlsContext } = library("zeromq-tls/session")
-  const serving = new TlsContext(mutual?.server ?? { cert: keys.cert, key: keys.key })
-  const dialing = new TlsContext(mutual?.client ?? { ca: keys.cert })
+  const serving = new TlsContext(mutual?.server ?? { cert: keys.cert, key: keys.key, ecdhCurve })
+  const dialing = new TlsContext(mutual?.client ?? { ca: keys.cert, ecdhCurve })
 
   function answer(socket: net.Socket): void {
     const session = serving.accept()

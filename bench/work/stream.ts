@@ -1,6 +1,7 @@
 // Messages one way, as fast as they go: Push to Pull, or a publisher to its subscribers.
 // A batch is timed from its first send until the last receiver has checked its last message.
-import { type Hop, load, type Publisher, type Send, type Setup } from "../contenders"
+import type { Hop, Publisher, Send, Setup } from "../contenders/ends"
+import { load } from "../contenders/load"
 import { assertCount, bytesOf, Checker, cycle, END, makeRing, type Shape } from "../messages"
 import type { Call, Stage, Work } from "../stage"
 import { type Batch, now, timeBatches } from "../timing"
@@ -10,6 +11,8 @@ export interface Stream extends Shape {
   subscribers?: number
   hop?: boolean
   chunkSize?: number
+  /** That the receiving application holds, and that every full collection has to visit. */
+  liveObjects?: number
 }
 
 interface Sender {
@@ -27,6 +30,9 @@ interface Receiver {
   /** Gives the time at which the expected batch had arrived everywhere. */
   finished(): Promise<number>
 }
+
+/** At the top level, where nothing can collect it. */
+const applicationState: object[] = []
 
 export function sender(setup: Setup, stream: Stream): Sender {
   const contender = load(setup, stream.chunkSize)
@@ -53,6 +59,7 @@ export function sender(setup: Setup, stream: Stream): Sender {
 export function receiver(setup: Setup, stream: Stream): Receiver {
   const contender = load(setup, stream.chunkSize)
   const ring = makeRing(stream)
+  for (let id = 0; id < (stream.liveObjects ?? 0); id++) applicationState.push({ id, seen: 0 })
   let batch: { count: number; streams: number; finish(time: number): void }
   let finished: Promise<number>
   const makeChecker = (): Checker =>

@@ -2,6 +2,7 @@
 const fs = require("node:fs")
 const path = require("node:path")
 const { buildAddon } = require("./build-addon.js")
+const { joinModules, LIBRARY } = require("./join-modules.js")
 const { root, runNode, runNpm, filesIn, whenChanged } = require("./steps.js")
 
 const inRoot = (...names) => path.join(root, ...names)
@@ -43,23 +44,38 @@ function dropPrivateMarks(file) {
 
 function compileTypeScript() {
   const sources = filesIn("src")
-  const outputs = sources
+  const stems = sources
     .filter((file) => /(?<!\.d)\.ts$/.test(file))
-    .map((file) => inRoot("dist", path.relative(inRoot("src"), file)).slice(0, -".ts".length))
-    .flatMap((stem) => [`${stem}.js`, `${stem}.d.ts`])
-  for (const file of filesIn("dist")) if (!outputs.includes(file)) fs.rmSync(file)
+    .map((file) => path.relative(inRoot("src"), file).slice(0, -".ts".length))
+  const compiled = stems.map((stem) => inRoot("build/modules", `${stem}.js`))
+  const types = stems.map((stem) => inRoot("dist", `${stem}.d.ts`))
+  const joined = [LIBRARY, ...stems.map((stem) => `${stem}.js`)].map((name) => inRoot("dist", name))
+  const outputs = [...compiled, ...types, ...joined]
+  for (const file of ["dist", "build/modules"].flatMap((folder) => filesIn(folder))) {
+    if (!outputs.includes(file)) fs.rmSync(file)
+  }
 
-  const inputs = [...sources, inRoot("tsconfig.json"), inRoot("package-lock.json")]
+  const settings = ["tsconfig.json", "package-lock.json", "scripts/join-modules.js"]
+  const inputs = [...sources, ...settings.map((name) => inRoot(name))]
   whenChanged("typescript", { inputs, outputs }, () => {
     // tsc trusts its record of the last run, and would not write a deleted output again.
     const record = inRoot("build/tsconfig.tsbuildinfo")
     if (!outputs.every((file) => fs.existsSync(file))) fs.rmSync(record, { force: true })
     console.error("zeromq-tls: compiling TypeScript")
     runNode(
-      [inRoot("node_modules/typescript/bin/tsc"), "--incremental", "--tsBuildInfoFile", record],
+      [
+        ...[
+          inRoot("node_modules/typescript/bin/tsc"),
+          "--incremental",
+          "--tsBuildInfoFile",
+          record,
+        ],
+        ...["--outDir", inRoot("build/modules"), "--declarationDir", inRoot("dist")],
+      ],
       "the TypeScript source did not compile.",
     )
-    outputs.filter((file) => file.endsWith(".d.ts")).forEach(dropPrivateMarks)
+    types.forEach(dropPrivateMarks)
+    joinModules(inRoot("build/modules"), inRoot("dist"))
     for (const command of Object.values(require("../package.json").bin ?? {})) {
       fs.chmodSync(inRoot(command), 0o755)
     }

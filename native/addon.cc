@@ -1,12 +1,12 @@
 #include <napi.h>
 
-#include "bundles.h"
-#include "certificates.h"
-#include "connection.h"
-#include "context.h"
 #include "memory.h"
 #include "net/network.h"
-#include "verifier.h"
+#include "pki/bundles.h"
+#include "pki/certificates.h"
+#include "pki/verifier.h"
+#include "tls/connection.h"
+#include "tls/context.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   exports["Trust"] = zmtls::Trust::Define(env);

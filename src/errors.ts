@@ -15,6 +15,14 @@ export function invalidOption(message: string): CodedError {
   return codedError("ERR_ZMTLS_INVALID_OPTION", message)
 }
 
+/** The code of an invalid option's `cause`, where a change to a file or a key could mend it. */
+export const BAD_CONTENTS = "ERR_ZMTLS_INVALID_CREDENTIALS"
+
+export function aboutContents(error: CodedError): CodedError {
+  const cause = codedError(BAD_CONTENTS, "the contents of a file or key cannot be used")
+  return codedError(error.code, error.message, cause)
+}
+
 /** An error of the kind that `zeromq` throws. */
 export interface ErrnoError extends CodedError {
   errno: number
@@ -43,8 +51,11 @@ export interface Warning {
   message: string
 }
 
-export function warn({ code, message }: Warning): void {
-  process.emitWarning(message, { code })
+export const WARNING_TYPE = "ZeromqTlsWarning"
+
+/** Only a warning in zeromq's own words has no code. */
+export function warn({ code, message }: { code?: string; message: string }): void {
+  process.emitWarning(message, { type: WARNING_TYPE, code })
 }
 
 export function ignoredOption(message: string): Warning {

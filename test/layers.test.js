@@ -4,8 +4,7 @@ const t = require("tap")
 
 const src = path.join(__dirname, "../src")
 // prettier-ignore
-const LAYERS = ["cli", "register", "v5", "socket", "relay", "carrier", "core", "patterns", "link", "session", "credentials", "codec"]
-const PURE = ["core", "patterns", "link", "session", "codec"]
+const LAYERS = ["cli", "register", "v5", "socket", "relay", "carrier", "credentials", "core", "patterns", "link", "session", "access", "pki", "codec"]
 
 const sources = fs
   .readdirSync(src, { recursive: true })
@@ -53,12 +52,58 @@ t.test(
   },
 )
 
-t.test("the core and the protocol's layers do no I/O and read no clock", async (t) => {
+/** All that a file may take from outside its layers. What is not listed might do I/O. */
+const COMPUTES = {
+  "node:buffer": /./,
+  "node:crypto": /./,
+  "node:net": /^(isIP(v4|v6)?|SocketAddress)$/,
+  "node:os": /^constants$/,
+  "node:url": /^domainToASCII$/,
+  "node:util": /^debuglog$/,
+  "node:util/types": /./,
+  "../addon": /./,
+  "../errors": /^(?!warn$)/,
+  "../msgpack": /./,
+  "../option-table": /./,
+}
+const EFFECT =
+  /Date\.now|new Date\(\)|performance\.|process\.[a-z]|console\.|Math\.random|set(Timeout|Interval|Immediate)|require\(|import\(/
+
+function effectsIn(code) {
+  const taken = [...code.matchAll(/^import (?!type )([^"]*?)(?: from )?"([^"]+)"/gm)]
+    .filter(([, , from]) => !/^\.\/|^\.\.\/.*\//.test(from))
+    .flatMap(([, names, from]) =>
+      (names.replace(/type \w+/g, "").match(/[\w*]+/g) ?? ["*"]).map((name) => ({ name, from })),
+    )
+  const unlisted = taken.filter(({ name, from }) => !COMPUTES[from]?.test(name))
+  return [
+    ...unlisted.map(({ name, from }) => `${name} of ${from}`),
+    ...(EFFECT.exec(code.replace(/^ \* .*/gm, ""))?.slice(0, 1) ?? []),
+  ]
+}
+
+t.test("from core down, nothing does I/O or reads a clock", async (t) => {
+  const pure = LAYERS.slice(LAYERS.indexOf("core"))
+  const effects = files
+    .filter(({ layer }) => pure.includes(layer))
+    .flatMap(({ name, code }) => effectsIn(code).map((effect) => `${name}: ${effect}`))
+  t.same(effects, [])
   const impure =
-    /"zeromq"|real-time"|"node:(fs|net|timers|perf_hooks)|Date\.now|performance\.|process\.[a-z]|Math\.random|set(Timeout|Interval|Immediate)/
-  const isImpure = (code) => impure.test(code.replace(/import { isIP } from "node:net"/, ""))
+    'import { connect, isIP } from "node:net"\nimport { warn } from "../errors"\nDate.now()'
   t.same(
-    files.filter(({ layer, code }) => PURE.includes(layer) && isImpure(code)).map((f) => f.name),
-    [],
+    effectsIn(impure),
+    ["connect of node:net", "warn of ../errors", "Date.now"],
+    "and it would be found",
   )
+})
+
+const namesOf = (some) => some.map(({ name }) => name)
+
+t.test("only src/access reads a rule or a grant", async (t) => {
+  const inner = /access\/(grants|prefixes|lifts)"|\.(grantsFor|firstUses|deniesByDefault)\b/
+  t.same(namesOf(sources.filter(({ layer, code }) => layer !== "access" && inner.test(code))), [])
+})
+
+t.test("every warning leaves by one function, which names it", async (t) => {
+  t.same(namesOf(sources.filter(({ code }) => code.includes("emitWarning"))), ["errors.ts"])
 })

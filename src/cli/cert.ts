@@ -4,6 +4,7 @@ import { join } from "node:path"
 import { parseArgs } from "node:util"
 import { type CertificateOptions, createCertificate } from "../credentials/create"
 import { codedError, isCodedError, quote } from "../errors"
+import { alternativeName } from "../pki/issue"
 import { AUTHORITY, checkUnexpired, pathsOf } from "./authority"
 import { bareName, factsOf } from "./certificate-facts"
 import { type Command, Exit, parseFlags, usageError, type Values, wholeNumber } from "./command"
@@ -11,6 +12,7 @@ import { exists, readFile, withFile } from "./files"
 import { complain, table } from "./output"
 import { warnOfReplacement } from "./replace"
 import { revoke, REVOKE_FLAGS } from "./revoke"
+import { blameFlags } from "./tls-flags"
 
 const help = `Usage: zeromq-tls cert [NAME...] [flags]
        zeromq-tls cert revoke FILE... [flags]
@@ -93,10 +95,14 @@ function readAuthority(stem: string): Pair | undefined {
 
 function issue(options: CertificateOptions, authorityStem: string): Pair {
   try {
+    options.names?.forEach(alternativeName)
+  } catch (error) {
+    throw blameFlags(error)
+  }
+  try {
     return createCertificate(options)
   } catch (error) {
     if (!isCodedError(error)) throw error
-    if (error.message.includes("is neither a DNS name")) throw usageError(error.message)
     const paths = pathsOf(authorityStem)
     const message = error.message
       .replaceAll("issuer.cert", () => quote(paths.cert))

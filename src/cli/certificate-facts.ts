@@ -1,6 +1,6 @@
 import type { X509Certificate } from "node:crypto"
 import { isIPv6, SocketAddress } from "node:net"
-import { pinOf } from "../credentials/pin"
+import { pinOf } from "../pki/pin"
 
 export interface CertificateFacts {
   subject: string

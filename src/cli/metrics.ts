@@ -1,9 +1,9 @@
 // What a tunnel and a relay show at /metrics. Each label's value is a word of ours or an error code.
-import { readLists } from "../credentials/bundle"
 import type { Credentials } from "../credentials/credentials"
-import { native } from "../credentials/native"
 import { isCodedError } from "../errors"
 import type { Relay, Socket } from "../index"
+import { readLists } from "../pki/bundle"
+import { native } from "../pki/native"
 import { wiringOf } from "../socket/wiring"
 import { FAILURES } from "./peer-log"
 import type { Metric } from "./status"

@@ -11,10 +11,10 @@ import {
   writeFileSync,
 } from "node:fs"
 import { join } from "node:path"
-import { readPair } from "../credentials/identity"
-import { type Authority, type NextList, nextList, revocableIn } from "../credentials/revoke"
-import { badCredentials, type Source } from "../credentials/source"
 import { codedError, isCodedError, quote } from "../errors"
+import { readPair } from "../pki/identity"
+import { type Authority, type NextList, nextList, revocableIn } from "../pki/revoke"
+import { badCredentials, type Source } from "../pki/source"
 import { AUTHORITY, checkUnexpired, pathsOf } from "./authority"
 import { factsOf } from "./certificate-facts"
 import { Exit, parseFlags, usageError, wholeNumber } from "./command"
@@ -36,7 +36,7 @@ function readAuthority(dir: string): Authority {
     const message = `${quote(cert)} does not exist: name the authority's folder with --dir`
     throw codedError("ENOENT", message)
   }
-  const authority = { ...readPair([sourceAt(cert)], sourceAt(key)), label: quote(cert) }
+  const authority = { ...readPair([sourceAt(cert)], sourceAt(key), Date.now()), label: quote(cert) }
   if (!authority.chain[0].ca) throw badCredentials(authority, "is not an authority")
   checkUnexpired(authority.chain[0], cert)
   return authority
@@ -95,7 +95,7 @@ export function revoke(args: string[]): number {
   const certificates = files.flatMap((file) => revocableIn(sourceAt(file), authority))
   const path = join(dir, `${AUTHORITY}.crl`)
   const list = rewrite(targetOf(path), (earlier) =>
-    nextList(authority, earlier, certificates, days),
+    nextList(authority, earlier, certificates, days, Date.now()),
   )
 
   for (const [index, certificate] of certificates.entries()) {

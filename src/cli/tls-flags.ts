@@ -1,7 +1,7 @@
 // The flags from which `tunnel` and `probe` make their `tls` option.
 import { optionsFromEnvironment } from "../credentials/environment"
 import type { TlsOptions } from "../credentials/options"
-import { isCodedError } from "../errors"
+import { BAD_CONTENTS, isCodedError } from "../errors"
 import { usageError, type Values } from "./command"
 import { readLine, readSecret } from "./files"
 
@@ -67,11 +67,9 @@ export function tlsOptions(values: Values<typeof TLS_FLAGS>): TlsOptions {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
 }
 
-/** The options whose files can hold an invalid value. Others give ERR_ZMTLS_BAD_CREDENTIALS. */
-const ABOUT_CONTENTS = /^tls\.(allowFile "|psk\.key )/
-
 /** An invalid option is wrong usage, unless a change to a file could mend it. */
 export function blameFlags(error: unknown): unknown {
-  const isInvalid = isCodedError(error) && error.code === "ERR_ZMTLS_INVALID_OPTION"
-  return isInvalid && !ABOUT_CONTENTS.test(error.message) ? usageError(error.message) : error
+  if (!isCodedError(error) || error.code !== "ERR_ZMTLS_INVALID_OPTION") return error
+  const isInFile = isCodedError(error.cause) && error.cause.code === BAD_CONTENTS
+  return isInFile ? error : usageError(error.message)
 }

@@ -1,9 +1,8 @@
 import * as plain from "zeromq"
-import { EMPTY } from "../codec/message"
-import type { Role, TlsOptions } from "../credentials/options"
+import type { TlsOptions } from "../credentials/options"
 import { isError, quote, warn } from "../errors"
 import * as secure from "../index"
-import { bodyStart } from "../patterns/request"
+import type { Role } from "../session/credentials"
 import { wiringOf } from "../socket/wiring"
 import { ACCESS_FLAGS, ACCESS_HELP, accessOptions } from "./access-flags"
 import { type Command, Exit, parseFlags, usageError, type Values } from "./command"
@@ -103,17 +102,6 @@ function roleOf(role: string | undefined): Role | undefined {
   throw usageError(`--role must be client or server, not ${quote(role)}`)
 }
 
-/**
- * Requests and replies cross a tunnel behind an envelope, which the program never sees and the
- * sender can fill as it likes. So a `send` grant must judge what follows it.
- */
-function judgeBodies(socket: secure.Socket): void {
-  wiringOf(socket).core.pattern.subjectOf = (parts) => {
-    const start = bodyStart(parts)
-    return (start > 0 && parts.at(start)) || EMPTY
-  }
-}
-
 /** Settings that do not fit an endpoint's role fail here, so that no endpoint is blamed for them. */
 function openSecure(
   Secure: (typeof SOCKETS)[keyof typeof SOCKETS][1],
@@ -166,7 +154,8 @@ async function run(args: string[]): Promise<number> {
   const plainSocket = new Plain({ linger: LINGER })
   const proxy = new secure.Proxy(plainSocket, secureSocket)
   try {
-    if (Secure === secure.Router || Secure === secure.Dealer) judgeBodies(secureSocket)
+    const { behaviour } = wiringOf(secureSocket).core
+    behaviour.enveloped = Secure === secure.Router || Secure === secure.Dealer
     logPeers(secureSocket)
     await serve({
       async open() {

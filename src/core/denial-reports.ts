@@ -28,10 +28,14 @@ const WORDS: Record<DenialKind, [string, string, string]> = {
   ],
 }
 
-function errorOf({ kind, count, local }: Denial): CodedError {
+/** The wire does not say which of the two it was. */
+const AT_XPUB = ", or a plain XSUB behind a proxy would take a part for a subscription"
+
+function errorOf({ hello }: PeerLink, { kind, count, local }: Denial): CodedError {
   const [thing, ours, theirs] = WORDS[kind]
   const message = `${count} ${thing}${count === 1 ? "" : "s"} ${local ? ours : theirs}`
-  return codedError("ERR_ZMTLS_DENIED", message)
+  const isAtXpub = kind === "messages" && hello?.socket === (local ? "XSUB" : "XPUB")
+  return codedError("ERR_ZMTLS_DENIED", isAtXpub ? message + AT_XPUB : message)
 }
 
 interface Pause {
@@ -74,6 +78,6 @@ export class DenialReports {
   }
 
   private tell(link: PeerLink, denial: Denial): void {
-    this.reports.denied(link, errorOf(denial), denial)
+    this.reports.denied(link, errorOf(link, denial), denial)
   }
 }

@@ -1,12 +1,12 @@
 // `bind`, `connect` and their undoing: joins the carrier's connections to the link layer's routes.
 
-import type { Role } from "../credentials/options"
 import { type CodedError, codedError, errnoError, ignoredOption } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
 import { failure, type FailureKind } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import { Route } from "../link/route"
 import type { Settings } from "../link/settings"
+import type { Role } from "../session/credentials"
 import { checkAddress } from "./address"
 import type { Carrier, CarrierListener, Connection, Use } from "./carrier"
 import type { CredentialsSource, Environment } from "./environment"

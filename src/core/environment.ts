@@ -1,10 +1,9 @@
 // All that a socket's core is handed from outside. It opens no connection, reads no clock and sets
 // no timer of its own, so the real world and a simulation can both stand here.
 
-import type { Credentials } from "../credentials/credentials"
-import type { Peer, Role } from "../credentials/options"
 import type { CodedError, Warning } from "../errors"
 import type { FailureKind } from "../link/failure"
+import type { Credentials, Peer, Role } from "../session/credentials"
 import type { Carrier, CarrierListener } from "./carrier"
 import type { TimeShare } from "./time-share"
 

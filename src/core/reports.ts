@@ -2,13 +2,13 @@
 // the cause of a timeout, or else as a warning.
 
 import { constants } from "node:os"
-import type { Peer } from "../credentials/options"
 import { type CodedError, isCodedError, isError } from "../errors"
 import type { Denial } from "../link/denials"
 import type { Failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import type { Remote, Wire } from "../link/route"
 import { isClosed } from "../patterns/errors"
+import type { Peer } from "../session/credentials"
 import type { HandshakeError, Origin, Reporter } from "./environment"
 
 /** An endpoint, and the other end of a TCP connection there if that is known. */

@@ -1,8 +1,8 @@
 // The name that a server must prove when the user gives none: the host of the endpoint.
 
-import type { Credentials } from "../credentials/credentials"
-import { normalizeHost } from "../credentials/names"
 import { invalidOption, quote, type Warning } from "../errors"
+import { normalizeHost } from "../pki/names"
+import type { Credentials } from "../session/credentials"
 import { hostOf } from "./address"
 
 const LOCAL = "localhost"

@@ -9,8 +9,6 @@
 
 import { randomFillSync } from "node:crypto"
 import { TOKEN_SIZE } from "../codec/control"
-import type { Credentials } from "../credentials/credentials"
-import type { Peer } from "../credentials/options"
 import { type CodedError, codedError } from "../errors"
 import { type Counts, zeroCounts } from "../link/counts"
 import type { Denial } from "../link/denials"
@@ -22,6 +20,7 @@ import type { Wire } from "../link/route"
 import type { Settings } from "../link/settings"
 import { type Behaviour, initialBehaviour } from "../patterns/behaviour"
 import type { Pattern, Port } from "../patterns/pattern"
+import type { Credentials, Peer } from "../session/credentials"
 import { Batcher } from "./batcher"
 import { DenialReports } from "./denial-reports"
 import { Endpoints } from "./endpoints"
@@ -102,7 +101,7 @@ export class SocketCore implements Host {
     const awaitsRoom = (): boolean => hasOrphans() && links.size > 0
     this.linger = new Linger({ busy: () => queues.busy(), awaitsRoom }, scheduler, keepAlive)
     this.alarm = new Alarm(clock, scheduler, () => dispatcher.handleTime())
-    this.enforcement = new Enforcement(pattern)
+    this.enforcement = new Enforcement(pattern, behaviour)
     this.denials = new DenialReports(reports, scheduler)
     this.expiries = new ExpiryWatch(environment)
 

@@ -1,9 +1,10 @@
 // Gets the rules from `tls.allow`, or from the JSON in `tls.allowFile`.
 
-import { AccessList } from "./access-list"
+import { AccessList } from "../access/list"
+import { aboutContents, isCodedError, warn } from "../errors"
+import { readFile } from "./files"
 import { readJson } from "./json"
 import type { TlsOptions } from "./options"
-import { readFile } from "./source"
 
 const MAX_FILE_MIB = 16
 
@@ -15,8 +16,18 @@ export interface Access {
 
 /** Gives `known` itself if the file still holds the same. */
 export function readAccess({ allow, allowFile }: TlsOptions, known?: Access): Access | undefined {
-  if (allowFile === undefined) return allow && { list: new AccessList(allow, "tls.allow") }
+  if (allowFile === undefined) return allow && { list: new AccessList(allow, "tls.allow", warn) }
   const source = readFile("allow", allowFile, MAX_FILE_MIB)
   if (known?.bytes?.equals(source.bytes)) return known
-  return { list: new AccessList(readJson(source), source.label), bytes: source.bytes }
+  const read = (): AccessList => new AccessList(readJson(source), source.label, warn)
+  return { list: blamingFile(read), bytes: source.bytes }
+}
+
+/** Runs a step whose errors a change to the rules file could mend. */
+export function blamingFile<T>(step: () => T): T {
+  try {
+    return step()
+  } catch (error) {
+    throw isCodedError(error) ? aboutContents(error) : error
+  }
 }

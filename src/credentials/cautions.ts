@@ -1,9 +1,11 @@
 // Settings that work, but let in more than they seem to. Each gives a warning.
 
+import { idleRules } from "../access/idle-rules"
 import { ignoredOption, quote, type Warning } from "../errors"
+import type { Role } from "../session/credentials"
 import type { Credentials } from "./credentials"
 import { strayVariables } from "./environment"
-import type { Role, TlsOptions } from "./options"
+import type { TlsOptions } from "./options"
 
 type Names = readonly (keyof TlsOptions)[]
 
@@ -112,7 +114,13 @@ export function* cautionsFor(
   }
 }
 
-export function* lapseWarning({ ownLapse }: Credentials): Generator<Warning> {
+/** `socketType` is as in a hello. A session without a socket has none. */
+export function ruleWarnings({ allow, own }: Credentials, socketType?: string): Warning[] {
+  return [...idleRules(allow, own.psk !== undefined, socketType)]
+}
+
+export function* lapseWarning({ own }: Credentials): Generator<Warning> {
+  const ownLapse = own.lapse()
   if (ownLapse === undefined) return
   yield {
     code: "ZMTLS_CERTIFICATE_NOT_VALID",
@@ -134,7 +142,7 @@ export function* removedRestrictions(
     .filter((name) => !anonymityIsMeant || !(CERTIFICATE_CHECKS.includes(name) || name === "psk"))
   const dropped = [...removed]
   if (current.enforceExpiry && !next.given.has("enforceExpiry")) dropped.push("enforceExpiry")
-  if (current.fingerprint && !next.fingerprint) dropped.push("cert")
+  if (current.own.fingerprint && !next.own.fingerprint) dropped.push("cert")
   if (dropped.length > 0) {
     const names = dropped.map((name) => `tls.${name}`).join(", ")
     yield {

@@ -2,10 +2,8 @@
 // apply here. Those pass in silence only if nobody could take them to restrict TLS 1.3.
 
 import { codedError, ignoredOption, invalidOption, quote, type Warning } from "../errors"
+import { LEAST_SECURITY_LEVEL } from "../session/credentials"
 import type { TlsOptions } from "./options"
-
-/** OpenSSL's level 2: no RSA below 2,048 bits, and no SHA-1. */
-export const LEAST_SECURITY_LEVEL = 2
 
 const SUITES = ["TLS_AES_128_GCM_SHA256", "TLS_CHACHA20_POLY1305_SHA256", "TLS_AES_256_GCM_SHA384"]
 const KNOWN_SUITES = [...SUITES, "TLS_AES_128_CCM_SHA256"]

@@ -1,30 +1,30 @@
+import { assertMatchable } from "../access/idle-rules"
+import type { AccessList } from "../access/list"
 import { codedError, invalidOption, quote, warn, type Warning } from "../errors"
-import type { AccessList } from "./access-list"
-import { type Access, readAccess } from "./access-source"
-import { type Ciphers, LEAST_SECURITY_LEVEL, readCiphers } from "./ciphers"
+import { type Identity, withKeyDer } from "../pki/identity"
+import { normalizeServername } from "../pki/names"
+import { type Context, native, refusedStep, type Trust } from "../pki/native"
+import { type Pins, readPins } from "../pki/pin"
+import { type Psk, readPsk } from "../pki/psk"
+import { badCredentials, type Source } from "../pki/source"
+import { trustIn, trustInNodeRoots } from "../pki/trust"
+import { type Lapse, lapseIn } from "../pki/validity"
+import { wallTime } from "../real-time"
+import {
+  type Credentials as SessionCredentials,
+  LEAST_SECURITY_LEVEL,
+  type OwnSide,
+  type Policy,
+  type Role,
+} from "../session/credentials"
+import { type Access, blamingFile, readAccess } from "./access-source"
+import { type Ciphers, readCiphers } from "./ciphers"
+import { readOwn, readSources } from "./files"
 import { checkGroups } from "./groups"
-import { readIdentity, withKeyDer, type Identity } from "./identity"
-import { normalizeServername } from "./names"
-import { native, refusedStep, type Context, type Trust, type Verifier } from "./native"
-import { nodeRoots, type NodeRoots } from "./node-roots"
-import { checkTlsOptions, isGiven, OPTION_NAMES, type Role, type TlsOptions } from "./options"
-import { readPins, type Pins } from "./pin"
-import { readPsk, type Psk } from "./psk"
-import { badCredentials, readSources, type Source } from "./source"
-import { trustIn, trustInNodeRoots } from "./trust"
-import { type Lapse, lapseIn } from "./validity"
+import { nodeRoots } from "./node-roots"
+import { checkTlsOptions, isGiven, OPTION_NAMES, type TlsOptions } from "./options"
 
 const DEFAULT_CHUNK_SIZE = 1024
-
-/** How one role judges its peers' certificates. */
-export interface Policy {
-  /** What a certificate that passes has proved. "nothing" if none can pass, or any does. */
-  proves: "names" | "key" | "nothing"
-  /** Absent on a server that admits anonymous clients. */
-  verifier?: Verifier
-  /** Set if these are what it trusts. */
-  roots?: NodeRoots
-}
 
 /** What the options that can be files hold. Each part can be replaced without the others. */
 export interface Material {
@@ -35,7 +35,7 @@ export interface Material {
 }
 
 function readMaterial(options: TlsOptions): Material {
-  const identity = readIdentity(options, (name) => readSources(options, name))
+  const identity = readOwn(options, (name) => readSources(options, name))
   const [ca, crl] = [readSources(options, "ca"), readSources(options, "crl")]
   return { identity, ca, crl, access: readAccess(options) }
 }
@@ -70,23 +70,44 @@ function createContext(
   }
 }
 
+/** Its fields are private so that inspecting it shows no key. */
+class Own implements OwnSide {
+  readonly fingerprint?: string
+  readonly #chain: Identity["chain"]
+  readonly #psk?: Psk
+
+  constructor(
+    chain: Identity["chain"],
+    readonly securityLevel: number,
+    psk?: Psk,
+  ) {
+    this.fingerprint = chain.at(0)?.fingerprint256
+    this.#chain = chain
+    this.#psk = psk
+  }
+
+  get psk(): Psk | undefined {
+    return this.#psk
+  }
+
+  lapse(): Lapse | undefined {
+    return lapseIn(this.#chain, wallTime())
+  }
+}
+
 /** One checked, immutable set of `tls` options, with its files read. */
-export class Credentials {
+export class Credentials implements SessionCredentials {
+  readonly own: OwnSide
   readonly role?: Role
   readonly servername?: string
   readonly authorize?: TlsOptions["authorize"]
-  /** The rules of `allow` or `allowFile`. */
   readonly allow?: AccessList
   readonly enforceExpiry: boolean
   readonly chunkSize: number
-  readonly securityLevel: number
   readonly requestCert?: boolean
   readonly partialChain: boolean
   readonly skipsVerification: boolean
   readonly context: Context
-  /** Tells whether two credentials show the same certificate. */
-  readonly fingerprint?: string
-  /** The options that have a value, where `ca`, `crl` and `allow` stand for their files too. */
   readonly given: ReadonlySet<keyof TlsOptions>
   /** The options that were named with the value `undefined`. */
   readonly blank: readonly (keyof TlsOptions)[]
@@ -133,28 +154,18 @@ export class Credentials {
     this.trust = authorities
     if (crl.length > 0) this.trust ??= trustInNodeRoots(nodeRoots(), crl, true)
     const ciphers = readCiphers(options)
-    this.securityLevel = ciphers.securityLevel
+    this.own = new Own(identity?.chain ?? [], ciphers.securityLevel, this.#psk)
     this.context = createContext(options, ciphers, identity, authorities)
     this.warnings = [...ciphers.warnings, ...checkGroups(options.ecdhCurve, ciphers.securityLevel)]
-    this.fingerprint = identity?.chain[0].fingerprint256
 
     if (this.role) this.assertRole(this.role)
     if (this.skipsVerification) warnOfSkipping()
-  }
-
-  get psk(): Psk | undefined {
-    return this.#psk
   }
 
   get material(): Material {
     return this.#material
   }
 
-  get ownLapse(): Lapse | undefined {
-    return lapseIn(this.#material.identity?.chain ?? [])
-  }
-
-  /** Throws, saying what to set, unless these credentials can act in `role`. */
   assertRole(role: Role): void {
     const problem = role === "server" ? this.#serverProblem() : this.#clientProblem()
     if (problem) throw codedError("ERR_ZMTLS_MISSING_CREDENTIALS", problem)
@@ -176,19 +187,10 @@ export class Credentials {
   /** Throws if a setting needs more of a peer's certificate than that `proves`. */
   #assertEnforceable(proves: Policy["proves"], remedy: string): void {
     if (proves === "names") return
-    const { name, pin } = this.allow?.firstUses ?? {}
-    if (name) {
-      const otherwise =
-        proves === "key" ? ", or match by pin" : this.#psk ? ", or match by psk" : ""
-      throw invalidOption(
-        `${name} matches by name, and no authority vouches for our peers' names: ${remedy}${otherwise}`,
-      )
-    }
-    if (pin && proves === "nothing") {
-      throw invalidOption(
-        `${pin} matches a certificate's key, and we accept none: ${remedy}${this.requestCert === false ? "" : " or tls.pins"}`,
-      )
-    }
+    const own = { hasPsk: !!this.#psk, asksForCertificates: this.requestCert !== false, remedy }
+    const check = (): void => assertMatchable(this.allow, proves, own)
+    if (this.#material.access?.bytes) blamingFile(check)
+    else check()
     if (this.enforceExpiry) {
       throw invalidOption(
         `tls.enforceExpiry has no dates to go by, since no authority vouches for our peers: ${remedy}, or remove tls.enforceExpiry`,
@@ -197,11 +199,11 @@ export class Credentials {
   }
 
   #serverProblem(): string | undefined {
-    if (!this.fingerprint && !this.#psk) {
+    if (!this.own.fingerprint && !this.#psk) {
       return 'a TLS server needs tls.cert and tls.key, tls.pfx or tls.psk: set one, or set tls.role to "client" if the other side is the server'
     }
     if (this.given.has("ca") || this.#pins || this.skipsVerification) {
-      return this.fingerprint || this.requestCert === false
+      return this.own.fingerprint || this.requestCert === false
         ? undefined
         : "a server can only ask for client certificates if it has one itself: set tls.cert and tls.key, or remove tls.ca and tls.pins"
     }
@@ -226,7 +228,7 @@ export class Credentials {
         keyHashes: proves === "nothing" ? [] : (this.#pins?.keyHashes ?? []),
         acceptAny: this.skipsVerification,
         partialChain: this.partialChain,
-        securityLevel: this.securityLevel,
+        securityLevel: this.own.securityLevel,
       }),
     })
     if (role === "client" || this.requestCert !== false) {

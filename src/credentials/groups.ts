@@ -1,8 +1,8 @@
 // Checks `tls.ecdhCurve`. OpenSSL knows groups that TLS 1.3 or a security level rules out.
 
 import { ignoredOption, invalidOption, quote, type Warning } from "../errors"
-import { LEAST_SECURITY_LEVEL } from "./ciphers"
-import { native } from "./native"
+import { native } from "../pki/native"
+import { LEAST_SECURITY_LEVEL } from "../session/credentials"
 
 /** Throws if none of the groups can be used, and gives a warning for each one that cannot. */
 export function checkGroups(list: string | undefined, securityLevel: number): Warning[] {

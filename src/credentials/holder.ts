@@ -5,23 +5,25 @@
 // A bad file must hold up neither a revocation nor a renewal that comes in another.
 
 import { codedError, ignoredOption, isCodedError, isError, warn, type Warning } from "../errors"
-import { nextTurn } from "../real-time"
+import type { Identity, TrustSources } from "../pki/identity"
+import type { Source } from "../pki/source"
+import { isStepDown, lapseIn } from "../pki/validity"
+import { nextTurn, wallTime } from "../real-time"
+import type { Role } from "../session/credentials"
 import { readAccess } from "./access-source"
 import {
   cautionsFor,
   lapseWarning,
   removedRestrictions,
   REPLACES_ALL,
+  ruleWarnings,
   unusedByServer,
 } from "./cautions"
 import { Credentials, type Material } from "./credentials"
 import { blameVariables, optionsFromEnvironment } from "./environment"
-import { type Identity, readIdentity, type TrustSources } from "./identity"
-import { idleRules } from "./idle-rules"
-import { checkTlsOptions, isGiven, type Role, type TlsOptions } from "./options"
-import { readSources, type Source } from "./source"
+import { readOwn, readSources } from "./files"
+import { checkTlsOptions, isGiven, type TlsOptions } from "./options"
 import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
-import { isStepDown, lapseIn } from "./validity"
 import { watchFiles } from "./watch"
 
 type Change = Partial<Material>
@@ -76,7 +78,7 @@ export class CredentialsHolder {
       const { own, others } = settings
       const trusted = trustSources(others, kept)
       const keepsOwn = kept && !namesOwn(given)
-      const identity = keepsOwn ? (this.waiting ?? kept.identity) : readIdentity(own, trusted)
+      const identity = keepsOwn ? (this.waiting ?? kept.identity) : readOwn(own, trusted)
       const { ca, crl } = kept ?? { ca: trusted("ca"), crl: trusted("crl") }
       const access = kept && !isGiven(given, "allow") ? kept.access : readAccess(others)
       const next = this.prepare(others, { identity, ca, crl, access })
@@ -133,7 +135,7 @@ export class CredentialsHolder {
     const credentials = new Credentials(options, material)
     for (const role of this.roles) credentials.assertRole(role)
     const [next, inUse] = [material.identity, this.credentials?.material.identity]
-    if (!next || !inUse || !isStepDown(next.chain, inUse.chain)) return { credentials }
+    if (!next || !inUse || !isStepDown(next.chain, inUse.chain, wallTime())) return { credentials }
     return {
       credentials: new Credentials(options, { ...material, identity: inUse }),
       setAside: next,
@@ -142,9 +144,11 @@ export class CredentialsHolder {
 
   private adopt({ credentials: next, setAside }: Prepared): void {
     const { credentials: before, roles } = this
-    const lapse = setAside && setAside !== this.waiting ? lapseIn(setAside.chain) : undefined
+    const lapse =
+      setAside && setAside !== this.waiting ? lapseIn(setAside.chain, wallTime()) : undefined
     this.credentials = next
-    const outlived = lapse && !lapse.early && this.waiting && lapseIn(this.waiting.chain)?.early
+    const outlived =
+      lapse && !lapse.early && this.waiting && lapseIn(this.waiting.chain, wallTime())?.early
     if (!outlived) this.waiting = setAside
     if (lapse) {
       const until = lapse.early ? " until then" : ""
@@ -164,8 +168,8 @@ export class CredentialsHolder {
 
   /** Not again at a renewal or a reload that leaves them as they were. */
   private warnOfIdleRules(next: Credentials, before?: Credentials): void {
-    const told = before ? [...idleRules(before, this.socketType)] : []
-    for (const warning of idleRules(next, this.socketType)) {
+    const told = before ? ruleWarnings(before, this.socketType) : []
+    for (const warning of ruleWarnings(next, this.socketType)) {
       if (!told.some(({ message }) => message === warning.message)) warn(warning)
     }
   }
@@ -184,7 +188,7 @@ export class CredentialsHolder {
 
   private takeUpWaiting(): void {
     const inUse = this.credentials?.material.identity
-    if (!this.waiting || !inUse || isStepDown(this.waiting.chain, inUse.chain)) return
+    if (!this.waiting || !inUse || isStepDown(this.waiting.chain, inUse.chain, wallTime())) return
     try {
       this.apply({})
     } catch (error) {
@@ -234,7 +238,7 @@ export class CredentialsHolder {
       return access === material.access ? undefined : { access }
     })
     readers.push(() => {
-      const identity = readIdentity(own, trustSources(others, material))
+      const identity = readOwn(own, trustSources(others, material))
       const same = !identity || sameChain(identity, this.offered)
       return same ? undefined : { identity }
     })

@@ -3,7 +3,7 @@
 
 import { TextDecoder } from "node:util"
 import { invalidOption, quote } from "../errors"
-import type { Source } from "./source"
+import type { Source } from "../pki/source"
 
 /** Blanks, a mark, a number or a word of JSON, or the quote that opens a string. */
 const TOKEN = /[ \t\r\n]+|[[\]{}:,"]|-?\d[\d.eE+-]*|true|false|null/y

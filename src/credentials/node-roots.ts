@@ -3,16 +3,9 @@
 
 import { readFileSync } from "node:fs"
 import tls from "node:tls"
+import { native } from "../pki/native"
+import type { NodeRoots } from "../pki/trust"
 import { readLaunch } from "./launch"
-import { native } from "./native"
-
-export interface NodeRoots {
-  /** Changes when `tls.setDefaultCACertificates` is called. */
-  version: number
-  /** OpenSSL's own files and folders count too. */
-  withOpenSslDefaults: boolean
-  certificates(): Buffer[]
-}
 
 type Listing = (kind: "default" | "bundled" | "system" | "extra") => readonly string[]
 

@@ -1,59 +1,11 @@
-import type { X509Certificate } from "node:crypto"
 import { isUint8Array } from "node:util/types"
+import type { Allow } from "../access/rule"
 import { invalidOption } from "../errors"
-import { checkOptions, isRecord, type OptionCheck } from "./option-table"
-
-export type Role = "client" | "server"
-
-/** What a handshake proved about the other side. */
-export interface Peer {
-  /** Absent for a peer that used a pre-shared key, and for a client that was asked for none. */
-  readonly certificate?: X509Certificate
-  /** The verified path from `certificate` to its authority. With pins alone, only `certificate`. */
-  readonly chain: X509Certificate[]
-  /** The certificate's public key, in the form that `pins` takes. */
-  readonly pin?: string
-  readonly pskIdentity?: string
-  readonly routingId?: Buffer
-  /** The cipher suite, such as `TLS_AES_128_GCM_SHA256`. */
-  readonly cipher: string
-  /** Whether the TLS session was resumed from a ticket. */
-  readonly resumed: boolean
-  /** The other end of the TCP connection, where that is known. Behind a hop it is the hop. */
-  readonly remoteAddress?: string
-  readonly remotePort?: number
-}
-
-/** The contents of a file, PEM or DER. */
-export type Contents = string | Uint8Array
-
-export type PskLookup = (identity: string) => Uint8Array | string | undefined
-
-/**
- * Lets in the peers that have all of its `cn`, `dns`, `uri`, `pin` and `psk`. A grant that is left
- * out restricts nothing, and the grants of all rules that match a peer add up.
- *
- * @example
- * { uri: "spiffe://example.org/billing/*", send: ["invoices."], subscribe: [] }
- */
-export interface AllowRule {
-  /** A common name in the certificate's subject. */
-  cn?: string
-  /** A DNS name of the certificate. The first label may be `*`. */
-  dns?: string
-  /** A URI name of the certificate. A `*` after the last `/` stands for all below it. */
-  uri?: string
-  /** The certificate's public key, in the form that `pins` takes. */
-  pin?: string
-  /** The identity of a pre-shared key. */
-  psk?: string
-  /** The prefixes that the peer may be sent by a publisher. */
-  subscribe?: readonly (string | Uint8Array)[]
-  /** The prefixes that the first part of the peer's messages may have. */
-  send?: readonly (string | Uint8Array)[]
-  /** The one routing id that the peer may claim. */
-  routingId?: string | Uint8Array
-}
+import { checkOptions, isRecord, type OptionCheck } from "../option-table"
+import type { PinsOption } from "../pki/pin"
+import type { PskOption } from "../pki/psk"
+import type { Contents } from "../pki/source"
+import type { Peer, Role } from "../session/credentials"
 
 export interface TlsOptions {
   /** This side's certificate and its intermediates, in any order. */
@@ -86,11 +38,11 @@ export interface TlsOptions {
    * Accepted public keys, each `"sha256/<base64>"`. Listing them by owner, as in
    * `{ alice: [oldPin, newPin] }`, lets a peer change its key and stay the same peer.
    */
-  pins?: readonly string[] | Readonly<Record<string, readonly string[]>>
+  pins?: PinsOption
   /** A pre-shared key of 16 to 256 random bytes. A server may look keys up by identity. */
-  psk?: { identity: string; key: Uint8Array | string } | PskLookup
+  psk?: PskOption
   /** Who may get in once verified, and what each may do. A peer that no rule matches is refused. */
-  allow?: readonly AllowRule[]
+  allow?: Allow
   /** The path of a JSON file that holds `allow`, of at most 16 MiB. */
   allowFile?: string
   /** Judges a peer again when a certificate in its chain expires. Default: `false`. */
@@ -148,7 +100,10 @@ const CHECKS: Record<keyof TlsOptions, OptionCheck> = {
     "{ identity, key } or a function",
     (value) => typeof value === "function" || isRecord(value),
   ],
-  allow: ['an array of rules, such as [{ cn: "alice" }]', Array.isArray],
+  allow: [
+    'an array of rules, or { default: "deny", rules: [{ cn: "alice" }] }',
+    (value) => Array.isArray(value) || isRecord(value),
+  ],
   allowFile: path,
   enforceExpiry: flag,
   authorize: ["a function", (value) => typeof value === "function"],

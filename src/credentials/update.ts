@@ -1,7 +1,8 @@
 // What a call of `setTls` makes of the settings that were there before it.
 
 import { resolve } from "node:path"
-import { type Contents, isGiven, OPTION_NAMES, PATH_OPTIONS, type TlsOptions } from "./options"
+import type { Contents } from "../pki/source"
+import { isGiven, OPTION_NAMES, PATH_OPTIONS, type TlsOptions } from "./options"
 
 type Name = keyof TlsOptions
 

@@ -1,17 +1,18 @@
 // The server's side: answers the sessions that clients open, and finds or makes their links.
 
 import { randomInt } from "node:crypto"
+import { authorize } from "../access/admission"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { checkAllowed, mayResume, Session, type VerifiedPeer } from "../session/session"
+import { guardOf, mayResume, Session, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { failure } from "./failure"
 import { FairSet } from "./fair-set"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, checkClaim, describePeer } from "./peer"
+import { describePeer } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 import { PROBE } from "./socket-types"
@@ -49,7 +50,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
     if (hello.resume === undefined && hello.received > 0) {
       throw protocolError("a hello counts received messages but resumes nothing")
     }
-    const error = checkAllowed(peer, this.host.credentials)
+    const error = guardOf(peer, this.host.credentials).refusal()
     if (error) return session.end({ error, say: true })
     const ifNew = this.host.chooseRoutingId(hello.routingId)
     if (this.host.credentials.authorize) this.judge(session, peer, hello, ifNew)
@@ -116,7 +117,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
       const detail = isOther ? "the link was made under another identity" : undefined
       return session.end({ say: true, final: true, unknownLink: true, detail })
     }
-    const unfit = checkClaim(this.host.credentials, peer, link ? link.claim : hello.routingId)
+    const unfit = guardOf(peer, this.host.credentials).refusal(link ? link.claim : hello.routingId)
     if (unfit) return session.end({ error: unfit, say: true })
     if (link) {
       // A hop can hold a hello back and release it after a later one.

@@ -1,22 +1,17 @@
 // The client's side: opens one session after another to one server, for as long as it is wanted.
 
 import { randomBytes, randomFillSync } from "node:crypto"
+import { authorize } from "../access/admission"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import {
-  checkAllowed,
-  mayResume,
-  Session,
-  type Ticket,
-  type VerifiedPeer,
-} from "../session/session"
+import { guardOf, mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
 import type { Ending } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, checkClaim, describePeer, describeUnnamed } from "./peer"
+import { describePeer, describeUnnamed } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 
@@ -108,7 +103,7 @@ export class Dialer implements SessionOwner, LinkOwner {
   handleVerified(session: LinkSession, peer: VerifiedPeer): void {
     const { link } = this
     const { credentials } = this.host
-    const unlisted = checkAllowed(peer, credentials)
+    const unlisted = guardOf(peer, credentials).refusal()
     if (unlisted) return session.end({ error: unlisted, say: true })
     if (!credentials.authorize) return this.greet(session, peer)
     session.framed.send()
@@ -135,7 +130,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     const isNew = link.state === "new"
     const routingId =
       link.routingId ?? (isNew ? this.host.chooseRoutingId(hello.routingId) : undefined)
-    const unfit = checkClaim(this.host.credentials, peer, isNew ? hello.routingId : link.claim)
+    const unfit = guardOf(peer, this.host.credentials).refusal(isNew ? hello.routingId : link.claim)
     if (unfit) return session.end({ error: unfit, say: true, final: true })
     const join = (refusal?: Failure): void => {
       const error =

@@ -2,6 +2,7 @@
 // routes' wires get what comes of them.
 
 import { randomBytes } from "node:crypto"
+import { authorize } from "../access/admission"
 import {
   bareFrame,
   FrameKind,
@@ -11,13 +12,12 @@ import {
   SESSION_ID_SIZE,
 } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import { grantsOf, recheck } from "../session/session"
+import { guardOf, recheck } from "../session/session"
 import { Acceptor } from "./acceptor"
 import { Dialer } from "./dialer"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import type { Link, PeerLink } from "./link"
-import { authorize, checkClaim } from "./peer"
 import { Registry } from "./registry"
 import type { Route, Wire } from "./route"
 
@@ -210,7 +210,7 @@ export class Dispatcher {
   /**
    * The host has new credentials. A peer that fails by them loses its session. It may hold a newer
    * certificate than it showed, so its next handshake decides, and names the reason if it refuses.
-   * The others have their new grants before this returns its promise.
+   * The others have their new guards before this returns its promise.
    */
   async handleCredentials(): Promise<void> {
     const { credentials } = this.host
@@ -221,8 +221,8 @@ export class Dispatcher {
       const { verified, route, peer } = link
       if (!verified || !route || !peer) return
       let error: Failure | undefined =
-        recheck(credentials, verified, route) ?? checkClaim(credentials, verified, link.claim)
-      if (!error) link.grants = grantsOf(verified, credentials)
+        recheck(credentials, verified, route) ?? guardOf(verified, credentials).refusal(link.claim)
+      if (!error) link.guard = guardOf(verified, credentials)
       else if (error.code === "ERR_ZMTLS_UNAUTHORIZED" && link.session)
         expelled.add(link, link.session)
       error ??= await authorize(credentials, peer)

@@ -8,14 +8,13 @@
 //   gone    forgotten; only the inbox is left       -
 
 import { randomFillSync } from "node:crypto"
+import { Guard } from "../access/guard"
 import { type Hello, TOKEN_SIZE } from "../codec/control"
 import { contentSize, unpackMessage } from "../codec/message"
-import type { Credentials } from "../credentials/credentials"
-import { type Grants, UNRESTRICTED } from "../credentials/grants"
-import type { Peer } from "../credentials/options"
 import { type CodedError, errnoError } from "../errors"
+import type { Credentials, Peer } from "../session/credentials"
 import type { FramedSession } from "../session/framed"
-import { grantsOf, type VerifiedPeer } from "../session/session"
+import { guardOf, type VerifiedPeer } from "../session/session"
 import type { Counts } from "./counts"
 import type { Denial } from "./denials"
 import type { Ending } from "./ending"
@@ -38,7 +37,7 @@ export type PeerLink = Readonly<
     | "peerIsClosing"
     | "hello"
     | "verified"
-    | "grants"
+    | "guard"
     | "peer"
     | "routingId"
     | "via"
@@ -127,8 +126,8 @@ export class Link extends MessageStream {
   routingId?: Buffer
   /** The routing id that its first hello claimed. */
   claim?: Buffer
-  /** What our rules gave the peer when it last passed by them. */
-  grants: Grants = UNRESTRICTED
+  /** By the rules under which the peer last passed. */
+  guard = Guard.OPEN
   /** No hop stands in between, so we hear when the connection breaks. */
   direct = true
   /** The peer is away or does not answer, so new work should go to others. */
@@ -199,7 +198,7 @@ export class Link extends MessageStream {
     this.remote = session.route.wire.remote
     this.hello = hello
     this.verified = verified
-    this.grants = grantsOf(verified, this.host.credentials)
+    this.guard = guardOf(verified, this.host.credentials)
     if (before === undefined) this.claim = hello.routingId
     this.direct = direct
     this.described = undefined

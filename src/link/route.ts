@@ -1,4 +1,4 @@
-import type { Role } from "../credentials/options"
+import type { Role } from "../session/credentials"
 
 /** The other end of a TCP connection. */
 export interface Remote {

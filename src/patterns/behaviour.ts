@@ -20,6 +20,8 @@ export interface Behaviour {
   manual: boolean
   verbosity: null | "allSubs" | "allSubsUnsubs"
   welcomeMessage?: Buffer
+  /** Not zeromq's: what arrives goes on to a REQ or REP, so its topic lies behind the envelope. */
+  enveloped: boolean
 }
 
 export function initialBehaviour(linger: number): Behaviour {
@@ -42,5 +44,6 @@ export function initialBehaviour(linger: number): Behaviour {
     manual: false,
     verbosity: null,
     welcomeMessage: undefined,
+    enveloped: false,
   }
 }

@@ -1,5 +1,6 @@
 // A pattern decides which peer gets which message, and which message the application gets next.
 
+import type { TopicReader } from "../access/topics"
 import type { CodedError } from "../errors"
 import type { Failure } from "../link/failure"
 import type { Candidate } from "../link/host"
@@ -47,7 +48,7 @@ export interface Balancer {
   next(size: number, count: number, forGood: boolean): PeerLink | undefined
 }
 
-export interface Pattern {
+export interface Pattern extends TopicReader {
   /** If any peer will do for a message. Then it can wait for, or be sent again to, the next. */
   readonly balancer?: Balancer
   /** As in libzmq, its `linger` starts at 0. */
@@ -70,10 +71,8 @@ export interface Pattern {
   arrived(link: PeerLink): void
   /** The link may have room again, or its peer be closing. */
   changed?(link: PeerLink): void
-  /** The link's `grants` are not what they were. */
+  /** The link's `guard` allows something else than before. */
   regranted?(link: PeerLink): void
-  /** The part of a peer's message that `send` grants judge, if not the first. None: it is exempt. */
-  subjectOf?(parts: Buffer[]): Buffer | undefined
   /** Nothing more goes to this link. What it has delivered can still be read. May be repeated. */
   remove(link: PeerLink): void
   /** The link was removed, and will deliver nothing more. `successor` is added next, if at all. */

@@ -1,12 +1,12 @@
+import { Guard } from "../access/guard"
+import { misleadsXsub } from "../access/topics"
 import { contentSize } from "../codec/message"
-import type { Grants } from "../credentials/grants"
 import { codedError } from "../errors"
 import { failure } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import { Queue } from "../link/queue"
 import { notNow, unsupported } from "./errors"
 import { FairQueue } from "./fair-queue"
-import { covers, overlaps } from "./granted-prefixes"
 import type { Parts, Pattern, Port } from "./pattern"
 import { readSubscription, type Subscription, subscriptionPart } from "./subscription"
 import { SubscriptionTable } from "./subscription-table"
@@ -14,6 +14,8 @@ import { SubscriptionTable } from "./subscription-table"
 interface Notice {
   readonly parts: Buffer[]
   readonly link: PeerLink
+  /** It cancels what this peer had not subscribed to. */
+  readonly isStray: boolean
 }
 
 /** While an XPublisher has this much unread, peers' further messages wait in their inboxes. */
@@ -32,6 +34,7 @@ export class PublisherPattern implements Pattern {
   private readonly intake: FairQueue
   private readonly notices = new Queue<Notice>()
   private unread = 0
+  private feedsXsub = false
 
   constructor(
     private readonly port: Port,
@@ -47,7 +50,7 @@ export class PublisherPattern implements Pattern {
     this.intake.joined(link)
     this.granted.add(link)
     const { welcomeMessage } = this.port.behaviour
-    if (welcomeMessage && covers(link.grants.subscribe, welcomeMessage)) {
+    if (welcomeMessage && link.guard.mayBeSent(welcomeMessage)) {
       this.port.put(link, [welcomeMessage])
     }
   }
@@ -78,7 +81,7 @@ export class PublisherPattern implements Pattern {
     if (withdrawn.length > 0) link.deny("subscriptions", withdrawn.length)
   }
 
-  subjectOf(parts: Buffer[]): Buffer | undefined {
+  topicOf(parts: Buffer[]): Buffer | undefined {
     return readSubscription(parts) ? undefined : parts[0]
   }
 
@@ -98,6 +101,14 @@ export class PublisherPattern implements Pattern {
     if (this.source) this.granted.apply(this.source, subscription)
   }
 
+  /** All that is unread, and all that follows, goes to a plain XSUB, which counts for all peers as one. */
+  feedXsub(): void {
+    this.feedsXsub = true
+    this.unread = 0
+    for (let left = this.notices.length; left > 0; left--) this.enqueue(this.notices.shift())
+    this.takeIn()
+  }
+
   writable(): boolean {
     return true
   }
@@ -105,12 +116,11 @@ export class PublisherPattern implements Pattern {
   send(parts: Parts): void {
     const { port } = this
     const open: PeerLink[] = []
-    // Peers under the same rules share one list, and so one verdict.
-    let judged: Grants["subscribe"]
+    let judged = Guard.OPEN
     let isGranted = true
     for (const link of this.audienceOf(parts[0])) {
-      const { subscribe } = link.grants
-      if (subscribe !== judged) isGranted = covers((judged = subscribe), parts[0])
+      const { guard } = link
+      if (!guard.sharesTopicsWith(judged)) isGranted = (judged = guard).mayBeSent(parts[0])
       if (!isGranted) continue
       if (port.hasRoom(link)) open.push(link)
       else if (port.behaviour.noDrop) throw notNow()
@@ -160,7 +170,7 @@ export class PublisherPattern implements Pattern {
 
   /** With `invertMatching` a subscription only excludes, which needs no grant. */
   private mayHave(link: PeerLink, prefix: string): boolean {
-    return this.port.behaviour.invertMatching || overlaps(link.grants.subscribe, prefix)
+    return this.port.behaviour.invertMatching || link.guard.maySubscribe(prefix)
   }
 
   private handleSubscription(link: PeerLink, subscription: Subscription): void {
@@ -189,8 +199,10 @@ export class PublisherPattern implements Pattern {
     const table = this.asked
     table.add(link)
     const verbose = subscription.on ? verbosity !== null : verbosity === "allSubsUnsubs"
+    const isStray = !subscription.on && !table.has(link, subscription.prefix)
+    if (isStray && link.guard.limitsTopics) return
     const news = table.apply(link, subscription) || verbose || manual
-    if (news) this.notify(link, () => [subscriptionPart(subscription)])
+    if (news) this.notify(link, () => [subscriptionPart(subscription)], isStray)
   }
 
   private enforceLimits(link: PeerLink): void {
@@ -218,10 +230,15 @@ export class PublisherPattern implements Pattern {
     link.dismiss(error, error)
   }
 
-  private notify(link: PeerLink, makeParts: () => Buffer[]): void {
-    if (!this.raw) return
-    const parts = makeParts()
-    this.notices.push({ parts, link })
+  private notify(link: PeerLink, makeParts: () => Buffer[], isStray = false): void {
+    if (this.raw) this.enqueue({ parts: makeParts(), link, isStray })
+  }
+
+  private enqueue(notice: Notice): void {
+    const { parts, link, isStray } = notice
+    if (this.feedsXsub && isStray) return
+    if (this.feedsXsub && misleadsXsub(parts)) return link.deny("messages", 1)
+    this.notices.push(notice)
     this.unread += weightOf(parts)
   }
 }

@@ -61,7 +61,7 @@ export class ReplyPattern implements Pattern {
     return parts
   }
 
-  subjectOf(parts: Buffer[]): Buffer {
+  topicOf(parts: Buffer[]): Buffer {
     return bodyOf(parts)[0]
   }
 

@@ -80,7 +80,7 @@ export class RequestPattern extends DealerPattern {
     return parts.slice(envelope.length)
   }
 
-  subjectOf(parts: Buffer[]): Buffer {
+  topicOf(parts: Buffer[]): Buffer {
     return bodyOf(parts)[0]
   }
 

@@ -2,6 +2,7 @@
 // it is certain that a word is such an assignment, our option is put in. The rest gets a warning.
 
 import { basename } from "node:path"
+import { warn } from "../errors"
 
 const SETTING = "NODE_OPTIONS="
 const POSIX_SHELL = /^(a|ba|da|k|z)?sh$/
@@ -58,13 +59,14 @@ function warnIfDropped(words: string[]): void {
   const program = /^\s*([\w./\\:-]+)(\s|$)/.exec(words[0])?.[1] ?? "a shell"
   if (!drops || warnedOf.has(program)) return
   warnedOf.add(program)
-  process.emitWarning(
-    `a command line for ${program} seems to replace or clear NODE_OPTIONS. A Node program that it ` +
+  warn({
+    code: "ERR_ZMTLS_NOT_COVERED",
+    message:
+      `a command line for ${program} seems to replace or clear NODE_OPTIONS. A Node program that it ` +
       "starts would run without zeromq-tls/register, and its zeromq sockets in plaintext. Keep " +
       'the old value, as in NODE_OPTIONS="$NODE_OPTIONS --more", or start that program with ' +
       "`node --import zeromq-tls/register`",
-    { code: "ERR_ZMTLS_NOT_COVERED" },
-  )
+  })
 }
 
 /** `shell` is the option of `spawn`. Gives the command and its arguments, with `option` kept. */

@@ -3,13 +3,11 @@
 
 import { X509Certificate } from "node:crypto"
 import { isIP } from "node:net"
-import { LEAST_SECURITY_LEVEL } from "../credentials/ciphers"
-import type { Credentials } from "../credentials/credentials"
-import { canonicalAddress, isHostName } from "../credentials/names"
-import { type Fault, native } from "../credentials/native"
-import type { Role } from "../credentials/options"
-import { formatPin } from "../credentials/pin"
 import { quote } from "../errors"
+import { canonicalAddress, isHostName } from "../pki/names"
+import { type Fault, native } from "../pki/native"
+import { formatPin } from "../pki/pin"
+import { type Credentials, LEAST_SECURITY_LEVEL, type Role } from "./credentials"
 import { VERDICTS } from "./reasons"
 
 /** The side that refused. */
@@ -78,7 +76,7 @@ function wrongName(der: Buffer, servername: string): string {
 }
 
 function remedyFor({ code }: Fault, isOurs: boolean, { role, credentials }: Judge): string {
-  const { securityLevel } = credentials
+  const { securityLevel } = credentials.own
   const store = credentials.policy(role).roots ? "Node's roots" : "tls.ca"
   if (code >= Code.SmallKey && code <= Code.WeakSignature && securityLevel > LEAST_SECURITY_LEVEL) {
     return `it is too weak for @SECLEVEL=${securityLevel} in our tls.ciphers: lower that, or issue it again with a stronger key and hash`

@@ -1,12 +1,10 @@
 // Turns what OpenSSL reports into errors that say what to change. The codes are those of node:tls
 // on Node 20. They are fixed here because OpenSSL renames its reasons between versions.
 
-import { LEAST_SECURITY_LEVEL } from "../credentials/ciphers"
-import type { Credentials } from "../credentials/credentials"
-import type { Fault } from "../credentials/native"
-import type { Role } from "../credentials/options"
 import { codedError, type CodedError, isError, quote } from "../errors"
+import type { Fault } from "../pki/native"
 import { describeFaults, type Judge, peerOf } from "./chain-faults"
+import { type Credentials, LEAST_SECURITY_LEVEL, type OwnSide, type Role } from "./credentials"
 import type { Failure } from "./native"
 import { ALERTS, type Explanation, type Kind, NO_AGREEMENT, REASONS, SYNONYMS } from "./reasons"
 import { noteRefused } from "./refused"
@@ -20,7 +18,10 @@ export interface PskAttempt {
   cause?: unknown
 }
 
-export interface Circumstances extends Judge {
+export interface Circumstances extends Omit<Judge, "credentials"> {
+  own: OwnSide
+  /** Only a session that was still in its handshake has them. */
+  credentials?: Credentials
   /** Whether the handshake had finished on this side. */
   verified: boolean
   offeredPsk: boolean
@@ -53,11 +54,13 @@ export function certificateRefusal(
 }
 
 export function noCertificate(credentials: Credentials): SessionError {
-  if (credentials.policy("server").proves === "nothing" && credentials.psk) {
+  if (credentials.policy("server").proves === "nothing" && credentials.own.psk) {
     const message = "client offered no pre-shared key: give it tls.psk"
     return sessionError("auth", "ERR_ZMTLS_PSK_REQUIRED", message)
   }
-  const otherwise = credentials.psk ? "or tls.psk" : "or set tls.requestCert to false on the server"
+  const otherwise = credentials.own.psk
+    ? "or tls.psk"
+    : "or set tls.requestCert to false on the server"
   return sessionError(
     "auth",
     "ERR_SSL_PEER_DID_NOT_RETURN_A_CERTIFICATE",
@@ -77,7 +80,8 @@ export function pskRefusal({ identity, outcome, cause }: PskAttempt): SessionErr
 }
 
 /** An alert says nothing about which certificate it means, but we can look at our own. */
-function dateProblem(alert: number, { ownLapse }: Credentials): string | undefined {
+function dateProblem(alert: number, own: OwnSide): string | undefined {
+  const ownLapse = own.lapse()
   if (ownLapse && alert === (ownLapse.early ? BAD_CERTIFICATE : CERTIFICATE_EXPIRED)) {
     return `refused our certificate, and ${ownLapse.text}: renew tls.cert, or check the clocks`
   }
@@ -86,7 +90,7 @@ function dateProblem(alert: number, { ownLapse }: Credentials): string | undefin
 }
 
 /** Settings of ours that leave less to agree on than `ciphers` and `ecdhCurve` seem to. */
-function narrowing({ psk, securityLevel }: Credentials): string {
+function narrowing({ psk, securityLevel }: OwnSide): string {
   const byLevel = securityLevel > LEAST_SECURITY_LEVEL
   return (
     (psk ? ". With tls.psk we use only the SHA256 suites" : "") +
@@ -94,13 +98,13 @@ function narrowing({ psk, securityLevel }: Credentials): string {
   )
 }
 
-function explained(role: Role, [kind, code, problem]: Explanation, own: Credentials): SessionError {
+function explained(role: Role, [kind, code, problem]: Explanation, own: OwnSide): SessionError {
   const note = NO_AGREEMENT.has(code) ? narrowing(own) : ""
   return sessionError(kind, code, `${peerOf(role)} ${problem}${note}`)
 }
 
 function alertError(alert: number, circumstances: Circumstances): SessionError {
-  const { role, offeredPsk, verified, credentials } = circumstances
+  const { role, offeredPsk, verified, own } = circumstances
   // For a wrong key OpenSSL 3.0 sends the first of these alerts, and later versions the second.
   if (offeredPsk && !verified && (alert === ILLEGAL_PARAMETER || alert === DECRYPT_ERROR)) {
     return sessionError(
@@ -114,18 +118,20 @@ function alertError(alert: number, circumstances: Circumstances): SessionError {
     "ERR_ZMTLS_ALERT",
     `ended the session with TLS alert ${alert}: see its log`,
   ]
-  return explained(role, [kind, code, dateProblem(alert, credentials) ?? problem], credentials)
+  return explained(role, [kind, code, dateProblem(alert, own) ?? problem], own)
 }
 
 export function explain(failure: Failure, circumstances: Circumstances): SessionError {
   const { reason, alert, faults, presented } = failure
-  const { role, credentials, pskAttempt, verified, maxHandshakeSize } = circumstances
-  if (faults && presented) return certificateRefusal(faults, presented, circumstances)
+  const { role, own, credentials, pskAttempt, verified, maxHandshakeSize } = circumstances
+  if (credentials && faults && presented) {
+    return certificateRefusal(faults, presented, { ...circumstances, credentials })
+  }
   if (alert !== undefined) return alertError(alert, circumstances)
 
   const unproven = reason === "peer did not return a certificate"
   if (pskAttempt && (reason === "binder does not verify" || unproven)) return pskRefusal(pskAttempt)
-  if (unproven) return noCertificate(credentials)
+  if (credentials && unproven) return noCertificate(credentials)
   if (!verified && (reason === "handshake too large" || reason === "excessive message size")) {
     return sessionError(
       "protocol",
@@ -138,5 +144,5 @@ export function explain(failure: Failure, circumstances: Circumstances): Session
     `ERR_SSL_${reason.toUpperCase().replace(/\W+/g, "_")}`,
     `broke the TLS protocol (${reason}): check that it speaks zeromq-tls and that no hop alters frames`,
   ]
-  return explained(role, explanation, credentials)
+  return explained(role, explanation, own)
 }

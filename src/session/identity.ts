@@ -7,10 +7,9 @@
 // renewal may have changed more: `isSuccessor`.
 
 import { createHash } from "node:crypto"
-import type { Credentials } from "../credentials/credentials"
-import { type Name, native } from "../credentials/native"
-import type { Role } from "../credentials/options"
-import { formatPin } from "../credentials/pin"
+import { type Name, native } from "../pki/native"
+import { formatPin } from "../pki/pin"
+import type { Credentials, Role } from "./credentials"
 import type { Proof } from "./native"
 
 const ANONYMOUS = "anonymous"
@@ -72,17 +71,17 @@ function identityOf({ role, pin, pskIdentity, namesDigest }: Shown, own: Credent
 
 export function evidenceIn(
   { keyHash, pskIdentity, names, presented }: Proof,
-  own: Credentials,
+  credentials: Credentials,
   { role, servername }: { role: Role; servername: string },
   pskDigest?: string,
 ): Evidence {
   const pin = keyHash && formatPin(keyHash)
   const shown = { role, pin, pskIdentity, namesDigest: digestOf(names) }
-  const { proves } = own.policy(role)
+  const { proves } = credentials.policy(role)
   const vouchedFor = proves === "names" && pin !== undefined
-  const proofsAccepted = `${proves}${own.psk ? " or psk" : ""}`
-  const identity = identityOf(shown, own)
-  const asked = { servername, servernameSetting: own.servername }
+  const proofsAccepted = `${proves}${credentials.own.psk ? " or psk" : ""}`
+  const identity = identityOf(shown, credentials)
+  const asked = { servername, servernameSetting: credentials.servername }
   return { identity, presented, pskDigest, proofsAccepted, vouchedFor, ...shown, ...asked }
 }
 

@@ -1,5 +1,5 @@
 import { addon } from "../addon"
-import type { Context, Fault, Name, Verifier } from "../credentials/native"
+import type { Context, Fault, Name, Verifier } from "../pki/native"
 
 /** What a finished handshake showed. Certificates and names are DER. */
 export interface Proof {

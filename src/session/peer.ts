@@ -1,11 +1,10 @@
 import { X509Certificate } from "node:crypto"
-import type { AccessList } from "../credentials/access-list"
-import type { Credentials } from "../credentials/credentials"
-import { type Grants, NOTHING_GRANTED, UNRESTRICTED } from "../credentials/grants"
-import { normalizeServername } from "../credentials/names"
-import { type Name, native } from "../credentials/native"
-import type { Peer, Role } from "../credentials/options"
-import { noRuleFor, provenBy } from "./admission"
+import { Guard } from "../access/guard"
+import type { AccessList } from "../access/list"
+import { normalizeServername } from "../pki/names"
+import { type Name, native } from "../pki/native"
+import { provenBy } from "./admission"
+import type { Credentials, Peer, Role } from "./credentials"
 import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
 import { digest, type Evidence, evidenceIn, isSameIdentity, isSuccessor } from "./identity"
 import type { Proof } from "./native"
@@ -33,7 +32,7 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
   readonly #path: readonly Buffer[]
   #chain?: X509Certificate[]
   /** The rules that it was last looked up in, and what they gave. */
-  #lookup?: { list: AccessList; grants?: Grants }
+  #guarded?: { rules: AccessList; guard: Guard }
 
   constructor(proof: Proof, credentials: Credentials, side: Required<Side>, pskDigest?: string) {
     this.#evidence = evidenceIn(proof, credentials, side, pskDigest)
@@ -42,7 +41,7 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
     this.cipher = proof.cipher
     this.resumed = proof.resumed
     this.#path = proof.path.map((der) => proof.presented.find((same) => same.equals(der)) ?? der)
-    this.#lookUp(credentials, proof.names)
+    this.#guardBy(credentials, proof.names)
   }
 
   /** Who it was by the credentials of its handshake. `identity.ts` says who else it can be. */
@@ -63,20 +62,18 @@ export class VerifiedPeer implements Omit<Peer, "routingId"> {
     return peer.#evidence
   }
 
-  /** Nothing if there are rules and none matches. */
-  static grantsOf(peer: VerifiedPeer, credentials: Credentials): Grants | undefined {
-    return peer.#lookUp(credentials)
+  static guardOf(peer: VerifiedPeer, credentials: Credentials): Guard {
+    return peer.#guardBy(credentials)
   }
 
-  #lookUp(credentials: Credentials, names?: Name[]): Grants | undefined {
-    const list = credentials.allow
-    if (!list) return UNRESTRICTED
-    if (this.#lookup?.list === list && this.#lookup.grants) return this.#lookup.grants
-    const before = this.#lookup?.grants
-    const found = list.grantsFor(provenBy(this.#evidence, credentials, names))
-    const grants = [UNRESTRICTED, before].find((same) => same?.key === found?.key) ?? found
-    this.#lookup = { list, grants }
-    return grants
+  #guardBy(credentials: Credentials, names?: Name[]): Guard {
+    const rules = credentials.allow
+    if (!rules) return Guard.OPEN
+    // Under the same rules, other authorities may vouch for names that counted for nothing.
+    if (this.#guarded?.rules === rules && this.#guarded.guard.admits) return this.#guarded.guard
+    const guard = Guard.of(rules, provenBy(this.#evidence, credentials, names))
+    this.#guarded = { rules, guard }
+    return guard
   }
 }
 
@@ -92,23 +89,15 @@ export function mayResume(earlier: VerifiedPeer, later: VerifiedPeer, own: Crede
   return isSuccessor(evidenceOf(earlier), evidenceOf(later), own)
 }
 
-/**
- * What the rules of `own` let a peer do. While that stays the same, so does the object, also under
- * new rules. Compare `key` to tell the same for two sessions.
- */
-export function grantsOf(peer: VerifiedPeer, own: Credentials): Grants {
-  return VerifiedPeer.grantsOf(peer, own) ?? NOTHING_GRANTED
+/** The peer's guard under the rules of `own`. Its refusal comes before `authorize`. */
+export function guardOf(peer: VerifiedPeer, own: Credentials): Guard {
+  return VerifiedPeer.guardOf(peer, own)
 }
 
 /** Notes for a log that `error` ended a session with this peer. */
 export function blame(error: SessionError, peer: VerifiedPeer): void {
   const { presented, pskIdentity } = evidenceOf(peer)
   noteRefused(error, { certificate: presented.at(0), pskIdentity, verified: true })
-}
-
-/** Gives the reason if there are rules and none matches. It comes before `authorize`. */
-export function checkAllowed(peer: VerifiedPeer, own: Credentials): SessionError | undefined {
-  return VerifiedPeer.grantsOf(peer, own) ? undefined : noRuleFor(provenBy(evidenceOf(peer), own))
 }
 
 /**
@@ -130,7 +119,7 @@ export function recheck(
   peer: VerifiedPeer,
   side: Side,
 ): SessionError | undefined {
-  return verifyAgain(credentials, peer, side) ?? checkAllowed(peer, credentials)
+  return verifyAgain(credentials, peer, side) ?? guardOf(peer, credentials).refusal()
 }
 
 function verifyAgain(
@@ -145,7 +134,7 @@ function verifyAgain(
   if (peer.pskIdentity !== undefined) {
     let key
     try {
-      key = credentials.psk?.find(peer.pskIdentity)
+      key = credentials.own.psk?.find(peer.pskIdentity)
     } catch (cause) {
       return pskRefusal({ identity: peer.pskIdentity, outcome: "threw", cause })
     }

@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto"
-import { isPskIdentity, type Psk } from "../credentials/psk"
+import { isPskIdentity, type Psk } from "../pki/psk"
 import type { PskAttempt } from "./failure"
 import { digest } from "./identity"
 

@@ -7,10 +7,9 @@
 // One call can pass through several states. `peer` is set if "open" was among them.
 
 import { debuglog } from "node:util"
-import type { Credentials } from "../credentials/credentials"
-import { isHostName } from "../credentials/names"
-import type { Role } from "../credentials/options"
 import { codedError } from "../errors"
+import { isHostName } from "../pki/names"
+import type { Credentials, OwnSide, Role } from "./credentials"
 import { explain, type SessionError } from "./failure"
 import { digest } from "./identity"
 import { Connection, Status, status } from "./native"
@@ -18,7 +17,7 @@ import { servernameOf, VerifiedPeer, type Side } from "./peer"
 import { PskSearch } from "./psk"
 import { Ticket } from "./ticket"
 
-export { blame, checkAllowed, expiryOf, grantsOf, isSamePeer, mayResume, recheck } from "./peer"
+export { blame, expiryOf, guardOf, isSamePeer, mayResume, recheck } from "./peer"
 export type { SessionError, Ticket, VerifiedPeer }
 
 const STATES = ["handshaking", "open", "closed", "failed"] as const
@@ -50,7 +49,9 @@ export class Session {
   pending = 0
 
   #connection?: Connection
-  readonly #credentials: Credentials
+  /** Let go when the handshake ends. */
+  #credentials?: Credentials
+  readonly #own: OwnSide
   readonly #role: Role
   readonly #servername: string
   readonly #maxHandshakeSize: number
@@ -64,7 +65,7 @@ export class Session {
   constructor(credentials: Credentials, options: SessionOptions) {
     const { role, ticket, maxHandshakeSize = MAX_HANDSHAKE_SIZE } = options
     credentials.assertRole(role)
-    const { psk } = credentials
+    const { psk } = (this.#own = credentials.own)
     const { verifier, proves } = credentials.policy(role)
     const servername = servernameOf(credentials, options)
     this.#credentials = credentials
@@ -80,7 +81,7 @@ export class Session {
       servername,
       sendName: isHostName(servername),
       psk: psk?.own,
-      ticket: ticket?.redeem(credentials, servername),
+      ticket: ticket?.redeem(this.#own, servername),
     })
     if (psk && role === "server") {
       const search = (this.#pskSearch = new PskSearch(psk, proves === "nothing"))
@@ -91,11 +92,11 @@ export class Session {
 
   /** On a client, the latest ticket. It stays readable after a failure and after `destroy`. */
   get ticket(): Ticket | undefined {
-    if (this.#role === "server" || this.#credentials.psk || !this.peer) return undefined
+    if (this.#role === "server" || this.#own.psk || !this.peer) return undefined
     const session = this.#connection?.ticket()
     if (session) {
       const intermediates = VerifiedPeer.evidenceOf(this.peer).presented.slice(1)
-      this.#lastTicket = new Ticket({ session, intermediates }, this.#credentials, this.#servername)
+      this.#lastTicket = new Ticket({ session, intermediates }, this.#own, this.#servername)
     }
     return this.#lastTicket
   }
@@ -168,7 +169,7 @@ export class Session {
     if (this.#deferred) return void this.#deferred.push(() => this.destroy())
     this.#lastTicket = this.ticket
     this.#connection?.destroy()
-    this.#connection = undefined
+    this.#connection = this.#credentials = undefined
     this.pending = 0
     this.#held = 0
     if (this.state !== "failed") this.state = "closed"
@@ -194,9 +195,10 @@ export class Session {
 
   #enter(state: SessionState, connection: Connection): void {
     const credentials = this.#credentials
-    const offered = this.#role === "client" ? credentials.psk?.own : undefined
+    this.#credentials = undefined
+    const offered = this.#role === "client" ? this.#own.psk?.own : undefined
     const proof = this.peer ? undefined : connection.peer()
-    if (proof) {
+    if (proof && credentials) {
       const pskDigest =
         proof.pskIdentity &&
         (offered ? digest(offered.key) : this.#pskSearch?.digestOf(proof.pskIdentity))
@@ -206,6 +208,7 @@ export class Session {
       this.error = explain(connection.failure(), {
         ...this.#side,
         credentials,
+        own: this.#own,
         verified: this.peer !== undefined,
         offeredPsk: offered !== undefined,
         pskAttempt: this.#pskSearch?.attempt,

@@ -1,4 +1,4 @@
-import type { Credentials } from "../credentials/credentials"
+import type { OwnSide } from "./credentials"
 
 interface Resumption {
   /** OpenSSL's encoding, which includes the secret. */
@@ -14,18 +14,18 @@ export class Ticket {
   readonly #fingerprint?: string
 
   /** @internal */
-  constructor(resumption: Resumption, credentials: Credentials, servername: string) {
+  constructor(resumption: Resumption, own: OwnSide, servername: string) {
     this.#resumption = resumption
     this.#servername = servername
-    this.#fingerprint = credentials.fingerprint
+    this.#fingerprint = own.fingerprint
   }
 
   /**
    * A client that changed its certificate must show the new one, which resuming would not.
    * @internal
    */
-  redeem(credentials: Credentials, servername: string): Resumption | undefined {
-    const fits = credentials.fingerprint === this.#fingerprint && servername === this.#servername
+  redeem(own: OwnSide, servername: string): Resumption | undefined {
+    const fits = own.fingerprint === this.#fingerprint && servername === this.#servername
     return fits ? this.#resumption : undefined
   }
 }

@@ -3,9 +3,9 @@
 
 import type * as zmq from "zeromq"
 import { toParts } from "../codec/message"
-import type { Peer } from "../credentials/options"
 import { linkOf } from "../link/link"
 import { isClosed } from "../patterns/errors"
+import type { Peer } from "../session/credentials"
 import { PARTS_IN_ARRAY, tooManyArguments } from "./arguments"
 import { changeSubscription, defineOptions, READABLE, special, WRITABLE } from "./options"
 import { type ConnectOptions, type CreationOptions, type Received, Socket } from "./socket"

@@ -4,11 +4,10 @@ import type * as zmq from "zeromq"
 import { clock } from "../carrier/clock"
 import { describeLoss } from "../core/reports"
 import type { SocketCore } from "../core/socket-core"
-import { type CodedError, isCodedError } from "../errors"
+import { type CodedError, isCodedError, warn } from "../errors"
 import { PublisherPattern } from "../patterns/publisher"
 import { readSubscription } from "../patterns/subscription"
 import { after } from "../real-time"
-import { emitWarning } from "./reporter"
 import { Socket } from "./socket"
 import { wiringOf } from "./wiring"
 
@@ -18,6 +17,8 @@ type Duplex = AnySocket & Partial<zmq.Readable & zmq.Writable>
 /** Why a socket may refuse one message, which must not stop the others. */
 const REFUSALS = new Set(["EMSGSIZE", "EHOSTUNREACH"])
 const LONGEST_RETRY = 16
+/** ZeroMQ's number for the socket type. */
+const XSUB = 10
 
 export function coreOf(socket: AnySocket): SocketCore | undefined {
   return socket instanceof Socket ? wiringOf(socket).core : undefined
@@ -49,6 +50,9 @@ export class Forwarder {
     this.source = coreOf(from)
     this.target = coreOf(to)
     this.endsTls = this.source !== undefined && this.target === undefined
+    const pattern = this.source?.pattern
+    if (this.endsTls && Number(to.type) === XSUB && pattern instanceof PublisherPattern)
+      pattern.feedXsub()
   }
 
   /** Only a socket that can receive, or send, has the timeout. */
@@ -105,7 +109,7 @@ export class Forwarder {
     if (left.length === 0) return
     const reporting = source ?? target
     if (reporting) reporting.reportLost(left, reason)
-    else emitWarning({ code: reason.code, message: describeLoss(left.length, reason) })
+    else warn({ code: reason.code, message: describeLoss(left.length, reason) })
   }
 
   /** Our sockets call it as they let go of a message, so that `end` can never miss one. */
@@ -124,7 +128,7 @@ export class Forwarder {
     }
     // Answers to peers that have left are too common for a warning.
     if (reason.code !== "EMSGSIZE") return
-    process.emitWarning(`a Proxy dropped a message: ${reason.message}`, { code: reason.code })
+    warn({ code: reason.code, message: `a Proxy dropped a message: ${reason.message}` })
   }
 
   /** A send to a full peer fails at once with `noDrop` or `mandatory`, and nothing signals room. */

@@ -2,7 +2,7 @@
 
 import { scheduler } from "../carrier/clock"
 import type { SocketCore } from "../core/socket-core"
-import { emitWarning } from "./reporter"
+import { warn } from "../errors"
 
 /** Milliseconds without progress. A handshake on a busy machine fits into them. */
 const PATIENCE = 2000
@@ -19,7 +19,7 @@ export function watchLinger(core: SocketCore): void {
     watched.delete(core)
     if (warned || !core.lingers || core.backlog !== before) return watchLinger(core)
     warned = true
-    emitWarning({
+    warn({
       code: "ZMTLS_LINGERING",
       message:
         `the process cannot end while a ${core.settings.socketType} socket waits for its queued ` +

@@ -3,7 +3,7 @@
 import { isUint8Array } from "node:util/types"
 import type * as zmq from "zeromq"
 import { MAX_ROUTING_ID_SIZE } from "../codec/control"
-import { errnoError } from "../errors"
+import { errnoError, warn } from "../errors"
 import { LARGEST_MESSAGE } from "../link/settings"
 import type { Behaviour } from "../patterns/behaviour"
 import { PublisherPattern } from "../patterns/publisher"
@@ -272,7 +272,7 @@ export function setOption(socket: object, name: string, value: unknown): void {
   ALL[name].set?.(wiring, value)
   if (wiring.carrier.hasEndpoint && !NEVER_TOO_LATE.test(name)) {
     // In zeromq's words, by which programs may know it.
-    process.emitWarning("Socket option will not take effect until next connect/bind.")
+    warn({ message: "Socket option will not take effect until next connect/bind." })
   }
 }
 

@@ -1,13 +1,14 @@
 // Asks a server who it is, without becoming its peer.
 
 import type { Cancel } from "../core/environment"
-import type { Peer, TlsOptions } from "../credentials/options"
+import type { TlsOptions } from "../credentials/options"
 import { codedError } from "../errors"
 import type { PeerLink } from "../link/link"
 import { makeSettings } from "../link/settings"
 import { PROBE } from "../link/socket-types"
 import { PullPattern } from "../patterns/dealer"
 import { after } from "../real-time"
+import type { Peer } from "../session/credentials"
 import { Wiring } from "./wiring"
 
 export interface Probed {

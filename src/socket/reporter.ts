@@ -4,10 +4,9 @@
 import { writeSync } from "node:fs"
 import type { ConnectionEvent, EventOutlet } from "../carrier/endpoint"
 import type { CoreEvent, Reporter } from "../core/environment"
-import type { Warning } from "../errors"
+import { warn, type Warning, WARNING_TYPE } from "../errors"
 import { endOfTurn } from "../real-time"
 
-const WARNING_TYPE = "ZeromqTlsWarning"
 const STDERR = 2
 
 export type Event = ConnectionEvent | CoreEvent
@@ -17,10 +16,6 @@ export interface EventSink {
   push(event: Event): boolean
   listensTo(type: Event["type"]): boolean
   deliverNow(): void
-}
-
-export function emitWarning({ code, message }: Warning): void {
-  process.emitWarning(message, { type: WARNING_TYPE, code })
 }
 
 export class ProcessReporter implements Reporter, EventOutlet {
@@ -49,7 +44,7 @@ export class ProcessReporter implements Reporter, EventOutlet {
   warn(warning: Warning): void {
     this.unprinted.add(warning)
     if (this.exiting) return
-    emitWarning(warning)
+    warn(warning)
     endOfTurn(() => this.unprinted.delete(warning))
   }
 

@@ -2,7 +2,7 @@ const fs = require("node:fs")
 const t = require("tap")
 const { hold, poll, takeCodes, takeWarnings, warned, writeFiles } = require("./holding.js")
 const zmq = require("zeromq-tls")
-const { TlsContext } = require("../../dist/session/index.js")
+const { TlsContext } = require("../../dist/tls-context.js")
 const pki = require("../support/pki.js")
 const { emptyFolder } = require("../support/program.js")
 

@@ -3,8 +3,8 @@ const { randomBytes } = require("node:crypto")
 const t = require("tap")
 const { createCertificate } = require("../../dist/credentials/create.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
-const { TlsContext } = require("../../dist/session/index.js")
-const { checkAllowed, expiryOf, grantsOf, recheck } = require("../../dist/session/session.js")
+const { TlsContext } = require("../../dist/tls-context.js")
+const { expiryOf, guardOf, recheck } = require("../../dist/session/session.js")
 const pki = require("../support/pki.js")
 const { handshake } = require("../support/sessions.js")
 
@@ -12,8 +12,7 @@ const { ca } = pki.client
 const serving = (allow, more) => new Credentials({ ...pki.mutualServer, allow, ...more })
 const holder = (commonName, ...names) => pki.issue({ commonName, names, usage: "client" })
 const verified = (pair, own = serving()) => handshake({ ...pair, ca }, own).server.peer
-const shown = ({ subscribe, send, routingIds }) =>
-  [subscribe, send, routingIds].map((list) => list?.map(String))
+const checkAllowed = (peer, own) => guardOf(peer, own).refusal()
 
 t.test("a rule matches parsed fields, by all that it has", async (t) => {
   const full = holder("zoë", "a.workers.internal", "spiffe://example.org/billing/eu/1")
@@ -60,7 +59,8 @@ t.test("a refusal says what the peer has, and is also that of a new judgement", 
   for (const error of [checkAllowed(peer, own), recheck(own, peer, { role: "server" })]) {
     t.match(error, { kind: "auth", code: "ERR_ZMTLS_UNAUTHORIZED", message })
   }
-  t.strictSame(shown(grantsOf(peer, own)), [[], [], []])
+  const guard = guardOf(peer, own)
+  t.strictSame([guard.maySubscribe(""), guard.screen({})([Buffer.from("a")])], [false, false])
 })
 
 t.test("names that no authority vouched for count for nothing", async (t) => {
@@ -91,28 +91,6 @@ t.test("a client judges its server, also in a resumed session", async (t) => {
   }
   t.strictSame(judge("localhost"), [true, undefined])
   t.strictSame(judge("db.internal"), [true, "ERR_ZMTLS_UNAUTHORIZED"])
-})
-
-t.test("matching rules add up", async (t) => {
-  const peer = verified(holder("alice", "a.b.c"))
-  const sum = (...allow) => shown(grantsOf(peer, serving(allow)))
-  const first = { cn: "alice", subscribe: ["b.x", "a"], send: [], routingId: "one" }
-  t.strictSame(sum(first, { cn: "bob" }), [["a", "b.x"], [], ["one"]])
-  t.strictSame(
-    sum(first, { dns: "*.b.c", subscribe: [Buffer.from("b.")], send: ["é"], routingId: "two" }),
-    [["a", "b."], ["é"], ["one", "two"]],
-  )
-  t.strictSame(sum(first, { cn: "alice", send: ["x"] }), [undefined, ["x"], undefined])
-  t.strictSame(sum({ ...first, subscribe: ["a", ""] }), [undefined, [], ["one"]])
-})
-
-t.test("grants stay the same object for as long as they allow the same", async (t) => {
-  const peer = verified(holder("alice"))
-  const under = (...allow) => grantsOf(peer, serving(allow))
-  const first = under({ cn: "alice", send: ["a", "b"] })
-  t.equal(under({ cn: "alice", send: ["b", "bc"] }, { cn: "alice", send: ["a"] }), first)
-  t.not(under({ cn: "alice", subscribe: ["a", "b"] }).key, first.key)
-  t.equal(under({ cn: "alice" }), grantsOf(peer, serving()))
 })
 
 t.test("a chain expires with the first of its certificates, by the present trust", async (t) => {

@@ -3,8 +3,8 @@
 
 import { BlockList } from "node:net"
 import { networkInterfaces } from "node:os"
-import { ipVersion } from "../../credentials/names"
 import type { Remote } from "../../link/route"
+import { ipVersion } from "../../pki/names"
 import type { Family } from "../network"
 import type { OptionValues } from "../options"
 

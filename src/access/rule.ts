@@ -1,23 +1,58 @@
 // Checks one rule of `tls.allow`, and turns it into the terms that a peer must meet.
 //
 // A term is a field and a value, such as "cn alice" or "dns *.workers.internal", with bytes written
-// as latin1. `access-list.ts` lists the terms that a peer meets in the same form.
+// as latin1. `list.ts` lists the terms that a peer meets in the same form.
 
-import { isIP } from "node:net"
 import { isUint8Array } from "node:util/types"
 import { invalidOption, quote } from "../errors"
+import { checkOptions, isRecord, type OptionCheck } from "../option-table"
+import { ipVersion, normalizeHost } from "../pki/names"
+import { formatPin, parsePin, PIN_FORM } from "../pki/pin"
+import { isPskIdentity } from "../pki/psk"
 import type { Granted } from "./grants"
-import { normalizeHost } from "./names"
-import { checkOptions, isRecord, type OptionCheck } from "./option-table"
-import type { AllowRule } from "./options"
-import { formatPin, parsePin, PIN_FORM } from "./pin"
-import { isPskIdentity } from "./psk"
+
+/**
+ * Lets in the peers that have all of its `cn`, `dns`, `uri`, `pin` and `psk`. The grants of all
+ * rules that match a peer add up.
+ *
+ * @example
+ * { uri: "spiffe://example.org/billing/*", send: ["invoices."], subscribe: [] }
+ */
+export interface AllowRule {
+  /** A common name in the certificate's subject. */
+  cn?: string
+  /** A DNS name of the certificate. The first label may be `*`. */
+  dns?: string
+  /** A URI name of the certificate. A `*` after the last `/` stands for all below it. */
+  uri?: string
+  /** The certificate's public key, in the form that `pins` takes. */
+  pin?: string
+  /** The identity of a pre-shared key. */
+  psk?: string
+  /** The prefixes that the peer may be sent by a publisher. */
+  subscribe?: readonly (string | Uint8Array)[]
+  /** The prefixes that the first part of the peer's messages may have. */
+  send?: readonly (string | Uint8Array)[]
+  /** The one routing id that the peer may claim. */
+  routingId?: string | Uint8Array
+}
+
+/**
+ * With `default: "deny"`, a grant that a rule leaves out allows nothing. In a bare array it
+ * restricts nothing.
+ *
+ * @example
+ * { default: "deny", rules: [{ cn: "alice", subscribe: ["orders."] }] }
+ */
+export type Allow = { default: "deny"; rules: readonly AllowRule[] } | readonly AllowRule[]
 
 export const MATCHERS = ["cn", "dns", "uri", "pin", "psk"] as const
 export type Matcher = (typeof MATCHERS)[number]
 
 export interface Rule extends Granted {
   terms: Partial<Record<Matcher, string>>
+  /** What to call it in a message. */
+  place: string
 }
 
 const MAX_ROUTING_ID_SIZE = 255
@@ -69,7 +104,7 @@ function dnsTerm(value: string, place: string): string {
     )
   }
   const name = normalizeHost(rest)
-  if (name !== undefined && !isIP(name) && HOST_NAME.test(name)) return star + name
+  if (name !== undefined && !ipVersion(name) && HOST_NAME.test(name)) return star + name
   throw invalidOption(`${place} must be a host name, such as "db.internal", not ${quote(value)}`)
 }
 
@@ -113,7 +148,7 @@ function checkFields(given: unknown, place: string): asserts given is AllowRule 
 }
 
 /** `place` is what to call the rule in an error. */
-export function readRule(given: unknown, place: string): Rule {
+function readRule(given: unknown, place: string): Rule {
   checkFields(given, place)
   const terms: Rule["terms"] = {}
   for (const field of MATCHERS) {
@@ -130,9 +165,35 @@ export function readRule(given: unknown, place: string): Rule {
     )
   }
   return {
+    place,
     terms,
     subscribe: readPrefixes(given.subscribe, `${place}.subscribe`),
     send: readPrefixes(given.send, `${place}.send`),
     routingIds: given.routingId === undefined ? undefined : [latin1(given.routingId)],
   }
+}
+
+const FORM: Record<string, OptionCheck> = {
+  default: ['"deny"', (value) => value === "deny"],
+  rules: ['an array of rules, such as [{ "cn": "alice" }]', Array.isArray],
+}
+
+/** Throws for the first bad rule. `label` is what to call the whole in an error. */
+export function readRules(given: unknown, label: string): { rules: Rule[]; denies: boolean } {
+  const readAll = (items: unknown[], place: string): Rule[] =>
+    Array.from(items, (item, index) => readRule(item, `${place}[${index}]`))
+  if (Array.isArray(given)) return { rules: readAll(given, label), denies: false }
+  if (!isRecord(given) || !("rules" in given || "default" in given)) {
+    throw invalidOption(
+      `${label} must be an array of rules, or { "default": "deny", "rules": [{ "cn": "alice" }] }`,
+    )
+  }
+  checkOptions(label, given, FORM, undefined, "field")
+  if (given.default === undefined) {
+    throw invalidOption(`${label}.default is missing: set it to "deny"`)
+  }
+  if (!Array.isArray(given.rules)) {
+    throw invalidOption(`${label}.rules is missing: list the rules there, or [] to admit nobody`)
+  }
+  return { rules: readAll(given.rules, `${label}.rules`), denies: true }
 }

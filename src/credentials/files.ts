@@ -1,31 +1,14 @@
+// Gets the bytes of an option, or of the file that stands for it.
+
 import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs"
 import { isUint8Array } from "node:util/types"
-import { codedError, invalidOption, isCodedError, quote, type CodedError } from "../errors"
-import type { Contents, FileOption, PathOption, TlsOptions } from "./options"
+import { codedError, invalidOption, isCodedError, quote } from "../errors"
+import { type Identity, readIdentity, type TrustSources } from "../pki/identity"
+import { badCredentials, type Source, sourceOf } from "../pki/source"
+import { wallTime } from "../real-time"
+import type { FileOption, PathOption, TlsOptions } from "./options"
 
 const MAX_FILE_MIB = 64
-
-/** The bytes of one option, and what to call them in an error. */
-export interface Source {
-  label: string
-  /** Our own copy, to be wiped after use. */
-  bytes: Buffer
-  /** The option that takes a path, if these bytes were given directly and there is one. */
-  pathOption?: string
-  /** What was given to open it, if it is encrypted. */
-  passphrase?: string
-}
-
-export function badCredentials(source: Pick<Source, "label">, problem: string): CodedError {
-  return codedError("ERR_ZMTLS_INVALID_CREDENTIALS", `${source.label} ${problem}`)
-}
-
-export function sourceOf(label: string, contents: Contents, pathOption?: string): Source {
-  const bytes = Buffer.alloc(Buffer.byteLength(contents))
-  if (typeof contents === "string") bytes.write(contents)
-  else bytes.set(contents)
-  return { label, bytes, pathOption }
-}
 
 export function readFile(name: PathOption, path: string, maxMiB = MAX_FILE_MIB): Source {
   // Showing such a "path" in an error would print a key.
@@ -69,4 +52,12 @@ function readBytes(options: TlsOptions, name: FileOption): Source[] {
   }
   if (given.length === 0) throw badCredentials({ label: `tls.${name}` }, "is an empty array")
   return given.map((item, index) => sourceOf(`tls.${name}[${index}]`, item, `tls.${name}File`))
+}
+
+/** This side's certificate and key, if the options give any. */
+export function readOwn(options: TlsOptions, trusted: TrustSources): Identity | undefined {
+  const [pfx] = readSources(options, "pfx")
+  const certificates = readSources(options, "cert")
+  const [key] = readSources(options, "key")
+  return readIdentity({ pfx, certificates, key }, trusted, wallTime())
 }

@@ -1,7 +1,6 @@
 import type { X509Certificate } from "node:crypto"
 import { invalidOption } from "../errors"
 import { native } from "./native"
-import type { TlsOptions } from "./options"
 
 // curl writes two slashes. A hash may itself begin with one, so its length decides.
 const PIN = /^sha256\/\/?([A-Za-z0-9+/]{43})=?$/
@@ -22,13 +21,15 @@ export function pinOf(certificate: X509Certificate): string {
   return formatPin(native.hashPublicKey(certificate.raw))
 }
 
+export type PinsOption = readonly string[] | Readonly<Record<string, readonly string[]>>
+
 export interface Pins {
   keyHashes: Buffer[]
   /** Who holds each pin, if the options say. */
   owners: Map<string, string>
 }
 
-export function readPins(given: NonNullable<TlsOptions["pins"]>): Pins {
+export function readPins(given: PinsOption): Pins {
   const pins: Pins = { keyHashes: [], owners: new Map() }
   const lists: [string | undefined, unknown][] = Array.isArray(given)
     ? [[undefined, given]]

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "../pki/names.h"
 #include "context.h"
 #include "filter.h"
-#include "names.h"
 
 namespace zmtls {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "values.h"
+#include "../values.h"
 
 namespace zmtls {
 

@@ -1,7 +1,7 @@
 const { X509Certificate } = require("node:crypto")
 const t = require("tap")
 const { createCertificate } = require("../../dist/credentials/create.js")
-const { pinOf } = require("../../dist/credentials/pin.js")
+const { pinOf } = require("../../dist/pki/pin.js")
 const { createAuthority, file, openssl, pinOfKey } = require("../support/openssl.js")
 const { handshake } = require("../support/sessions.js")
 

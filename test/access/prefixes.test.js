@@ -1,6 +1,6 @@
 const t = require("tap")
-const { sumOf } = require("../../dist/credentials/grants.js")
-const { covers, overlaps } = require("../../dist/patterns/granted-prefixes.js")
+const { sumOf } = require("../../dist/access/grants.js")
+const { covers, overlaps } = require("../../dist/access/prefixes.js")
 
 const LETTERS = ["\x00", "a", "\xff"]
 const longer = (words) => words.flatMap((word) => LETTERS.map((letter) => word + letter))

@@ -1,10 +1,11 @@
 // The rules of `tls.allow`, indexed. A peer is looked up by the few terms that it meets, so the
 // time that takes does not grow with the number of rules.
 
-import { invalidOption } from "../errors"
-import { MATCHERS, readRule, type Rule } from "./access-rule"
+import type { Warning } from "../errors"
+import type { Name } from "../pki/native"
 import { type Grants, sumOf } from "./grants"
-import type { Name } from "./native"
+import { liftsAmong } from "./lifts"
+import { MATCHERS, readRules, type Rule } from "./rule"
 
 /** What a peer has proved. */
 export interface Proven {
@@ -27,32 +28,45 @@ export type FirstUses = Partial<
 >
 
 const MAX_REMEMBERED_SUMS = 4096
+const MAX_LIFTS_TOLD = 20
 /** With one of these, a URI that begins like those below a "/" can lead somewhere else. */
 const DOT_SEGMENT = /(^|\/)(\.|%2e){1,2}([/?#]|$)/i
 
+function denyingTheRest(rule: Rule): Rule {
+  const { subscribe = [], send = [], routingIds = [] } = rule
+  return { ...rule, subscribe, send, routingIds }
+}
+
 export class AccessList {
   readonly firstUses: FirstUses = {}
+  readonly deniesByDefault: boolean
+  /** Of rules that have the same terms. */
+  readonly lifts: readonly Warning[]
+  readonly #warn: (warning: Warning) => void
+  readonly #lifters = new Set<Rule>()
   readonly #byTerm = new Map<string, Group[]>()
   readonly #sums = new Map<string, Grants>()
   #longestUri = 0
 
-  /** Throws for the first bad rule. `label` is what to call the list in an error. */
-  constructor(given: unknown, label: string) {
-    if (!Array.isArray(given)) {
-      throw invalidOption(`${label} must be an array of rules, such as [{ "cn": "alice" }]`)
-    }
+  /**
+   * Throws for the first bad rule. `label` is what to call the list in an error. `warn` is told of
+   * what shows only when a peer matches rules with different terms.
+   */
+  constructor(given: unknown, label: string, warn: (warning: Warning) => void) {
+    const { rules, denies } = readRules(given, label)
+    this.#warn = warn
+    this.deniesByDefault = denies
     const groups = new Map<string, Group>()
-    for (const [index, item] of given.entries()) {
-      const place = `${label}[${index}]`
-      const rule = readRule(item, place)
-      this.#noteUses(rule, place)
+    for (const rule of rules) {
+      this.#noteUses(rule)
       const terms = Object.values(rule.terms)
       const key = JSON.stringify(terms)
       const group = groups.get(key) ?? { number: groups.size, terms, rules: [] }
       groups.set(key, group)
-      group.rules.push(rule)
+      group.rules.push(denies ? denyingTheRest(rule) : rule)
     }
     this.#index([...groups.values()])
+    this.lifts = [...groups.values()].flatMap((group) => this.#newLifts(group.rules))
   }
 
   /** The sum of the rules that match, if any does. */
@@ -63,13 +77,29 @@ export class AccessList {
       .filter(({ terms }) => terms.every((term) => met.has(term)))
     if (groups.length === 0) return undefined
     const key = groups.map(({ number }) => number).join()
-    const grants = this.#sums.get(key) ?? sumOf(groups.flatMap(({ rules }) => rules))
+    const grants = this.#sums.get(key) ?? this.#sum(groups.flatMap(({ rules }) => rules))
     if (this.#sums.size >= MAX_REMEMBERED_SUMS) this.#sums.clear()
     this.#sums.set(key, grants)
     return grants
   }
 
-  #noteUses({ terms, subscribe, send, routingIds }: Rule, place: string): void {
+  #sum(rules: Rule[]): Grants {
+    for (const warning of this.#newLifts(rules)) this.#warn(warning)
+    return sumOf(rules)
+  }
+
+  /** One broad rule may lift the limits of thousands, so each is told of once. */
+  #newLifts(rules: Rule[]): Warning[] {
+    const warnings: Warning[] = []
+    for (const { lifter, warning } of liftsAmong(rules)) {
+      if (this.#lifters.size === MAX_LIFTS_TOLD) break
+      if (!this.#lifters.has(lifter)) warnings.push(warning)
+      this.#lifters.add(lifter)
+    }
+    return warnings
+  }
+
+  #noteUses({ place, terms, subscribe, send, routingIds }: Rule): void {
     const uses = this.firstUses
     for (const field of MATCHERS) {
       const kind = field === "pin" || field === "psk" ? field : "name"

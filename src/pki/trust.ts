@@ -5,8 +5,16 @@ import { createHash } from "node:crypto"
 import { quote } from "../errors"
 import { readLists, readTrusted } from "./bundle"
 import { native, type Trust } from "./native"
-import type { NodeRoots } from "./node-roots"
 import { badCredentials, type Source } from "./source"
+
+/** The roots that node:tls trusts by default. */
+export interface NodeRoots {
+  /** Changes when `tls.setDefaultCACertificates` is called. */
+  version: number
+  /** OpenSSL's own files and folders count too. */
+  withOpenSslDefaults: boolean
+  certificates(): Buffer[]
+}
 
 const FLAWS = {
   extension: "has a critical extension that OpenSSL does not know: get one without it",

@@ -4,9 +4,8 @@ import type { KeyObject, X509Certificate } from "node:crypto"
 import { codedError, quote } from "../errors"
 import { listsBeside, parseCertificate, readCertificates, readLists, readTrusted } from "./bundle"
 import { openKey, openPkcs12, readKey } from "./encrypted"
-import type { TlsOptions } from "./options"
 import { readBlocks } from "./pem"
-import { badCredentials, readSources, type Source } from "./source"
+import { badCredentials, type Source } from "./source"
 import { isCurrent } from "./validity"
 
 export interface Identity {
@@ -38,10 +37,16 @@ function checkStrength(source: Source, key: KeyObject): void {
   }
 }
 
-function assemble(key: KeyObject, all: X509Certificate[], from: Source, keyFrom: Source): Identity {
+function assemble(
+  key: KeyObject,
+  all: X509Certificate[],
+  from: Source,
+  keyFrom: Source,
+  now: number,
+): Identity {
   checkStrength(keyFrom, key)
   // A renewed certificate may have been added behind the one that it replaces.
-  all = all.toSorted((a, b) => Number(isCurrent(b)) - Number(isCurrent(a)))
+  all = all.toSorted((a, b) => Number(isCurrent(b, now)) - Number(isCurrent(a, now)))
   const own = all.find((certificate) => certificate.checkPrivateKey(key))
   if (!own) {
     throw codedError(
@@ -75,7 +80,7 @@ function checkApplied(source: Source, lists: Buffer[], trusted: TrustSources): v
   )
 }
 
-function openPfx(source: Source, trusted: TrustSources): Identity {
+function openPfx(source: Source, trusted: TrustSources, now: number): Identity {
   const [{ der, label }] = readBlocks(source)
   if (label !== undefined && label !== "PKCS12") {
     throw badCredentials(source, "is PEM, not PKCS#12: use tls.cert and tls.key")
@@ -88,37 +93,39 @@ function openPfx(source: Source, trusted: TrustSources): Identity {
     }
     checkApplied(source, contents.lists, trusted)
     const all = contents.certificates.map((der) => parseCertificate(source, der))
-    return assemble(openKey(source, { der: contents.key }), all, source, source)
+    return assemble(openKey(source, { der: contents.key }), all, source, source, now)
   } finally {
     contents.key?.fill(0)
   }
 }
 
 /** Without `keySource`, the key must be in one file with the certificates. */
-export function readPair(sources: Source[], keySource?: Source): Identity {
+export function readPair(sources: Source[], keySource: Source | undefined, now: number): Identity {
   const all = sources.flatMap(readCertificates)
   keySource ??= sources.find((source) =>
     readBlocks(source).some(({ label }) => label?.endsWith("PRIVATE KEY")),
   )
   if (!keySource) throw badCredentials(sources[0], "comes without its key: set tls.key or keyFile")
-  return assemble(readKey(keySource), all, sources[0], keySource)
+  return assemble(readKey(keySource), all, sources[0], keySource, now)
 }
 
-export function readIdentity(options: TlsOptions, trusted: TrustSources): Identity | undefined {
-  const [pfx] = readSources(options, "pfx")
-  const certificates = readSources(options, "cert")
-  const [key] = readSources(options, "key")
+/** Wipes the sources. */
+export function readIdentity(
+  { pfx, certificates, key }: { pfx?: Source; certificates: Source[]; key?: Source },
+  trusted: TrustSources,
+  now: number,
+): Identity | undefined {
   try {
-    if (pfx) return openPfx(pfx, trusted)
+    if (pfx) return openPfx(pfx, trusted, now)
     for (const source of key ? [...certificates, key] : certificates) {
       checkApplied(source, listsBeside(source, source === key), trusted)
     }
-    if (certificates.length > 0) return readPair(certificates, key)
+    if (certificates.length > 0) return readPair(certificates, key, now)
     if (!key) return undefined
     if (!readBlocks(key).some(({ label }) => label === "CERTIFICATE")) {
       throw badCredentials(key, "comes without its certificate: set tls.cert or certFile")
     }
-    return readPair([key], key)
+    return readPair([key], key, now)
   } finally {
     for (const source of [pfx, key, ...certificates]) source?.bytes.fill(0)
   }

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "values.h"
+#include "../values.h"
 
 namespace zmtls {
 

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "../values.h"
 #include "revocations.h"
-#include "values.h"
 
 namespace zmtls {
 

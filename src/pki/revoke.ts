@@ -2,10 +2,9 @@
 
 import type { X509Certificate } from "node:crypto"
 import { quote } from "../errors"
-import { wallTime } from "../real-time"
 import { readCertificates, readLists } from "./bundle"
-import { BACKDATING, DAY } from "./create"
 import { type Identity, withKeyDer } from "./identity"
+import { BACKDATING, DAY } from "./issue"
 import { native, refusedStep } from "./native"
 import { readBlocks, toPem } from "./pem"
 import { badCredentials, type Source } from "./source"
@@ -71,11 +70,12 @@ export function nextList(
   earlier: Source | undefined,
   certificates: X509Certificate[],
   days: number,
+  time: number,
 ): NextList {
   const cert = authority.chain[0].raw
   const lists = earlier ? listsAloneIn(earlier) : []
   const others = lists.filter((list) => !native.isListOf(list, cert))
-  const now = Math.floor(wallTime() / 1000)
+  const now = Math.floor(time / 1000)
   const fields = {
     cert,
     earlier: lists.filter((list) => !others.includes(list)),

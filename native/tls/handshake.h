@@ -3,7 +3,7 @@
 #include <functional>
 #include <optional>
 
-#include "verifier.h"
+#include "../pki/verifier.h"
 
 namespace zmtls {
 

@@ -1,15 +1,18 @@
 // `zeromq-tls/session`: the TLS engine alone, for transports other than ZeroMQ.
 
-import { isPromise, isUint8Array } from "node:util/types"
-import { cautionsFor, lapseWarning } from "../credentials/cautions"
-import { Credentials } from "../credentials/credentials"
-import { idleRules } from "../credentials/idle-rules"
-import type { AllowRule, Peer, Role, TlsOptions } from "../credentials/options"
-import { checkOptions, type OptionCheck } from "../credentials/option-table"
-import { codedError, invalidOption, warn } from "../errors"
-import { sessionError, type SessionError } from "./failure"
-import { checkAllowed, Session, type SessionOptions, type SessionState } from "./session"
-import { Ticket } from "./ticket"
+import { isUint8Array } from "node:util/types"
+import { authorizeNow } from "./access/admission"
+import { assertGrantsNothing } from "./access/idle-rules"
+import type { AllowRule } from "./access/rule"
+import { cautionsFor, lapseWarning, ruleWarnings } from "./credentials/cautions"
+import { Credentials } from "./credentials/credentials"
+import type { TlsOptions } from "./credentials/options"
+import { codedError, invalidOption, warn } from "./errors"
+import { checkOptions, type OptionCheck } from "./option-table"
+import type { Peer, Role } from "./session/credentials"
+import type { SessionError } from "./session/failure"
+import { guardOf, Session, type SessionOptions, type SessionState } from "./session/session"
+import { Ticket } from "./session/ticket"
 
 export type { AllowRule, Peer, SessionError, Ticket, TlsOptions }
 
@@ -67,27 +70,8 @@ function assertBytes(value: unknown, name: string): asserts value is Uint8Array 
   throw codedError("ERR_INVALID_ARG_TYPE", `${name} must be a Buffer, not ${typeof value}`)
 }
 
-function judge(authorize: TlsOptions["authorize"], peer: Peer): SessionError | undefined {
-  const refusal = (problem: string, cause?: unknown): SessionError =>
-    sessionError("auth", "ERR_ZMTLS_UNAUTHORIZED", `tls.authorize ${problem}`, cause)
-  try {
-    const answer = authorize ? authorize(peer) : true
-    if (answer === true) return undefined
-    if (!isPromise(answer)) return refusal("refused the peer")
-    answer.catch(() => {})
-    return refusal("returned a promise, for which a session cannot wait: await a check of its peer")
-  } catch (cause) {
-    return refusal("threw, which refuses the peer", cause)
-  }
-}
-
 function assertNeedsNoSocket({ allow, enforceExpiry }: Credentials): void {
-  const grant = allow?.firstUses.grant
-  if (grant) {
-    throw invalidOption(
-      `${grant} cannot be enforced by a session, which knows no messages: remove it`,
-    )
-  }
+  assertGrantsNothing(allow)
   if (enforceExpiry) {
     throw invalidOption(
       "tls.enforceExpiry cannot be enforced by a session, which has no timer: remove it, and close the session by the dates in peer.chain",
@@ -121,7 +105,8 @@ class BufferedSession implements TlsSession {
     const size = session.decrypt(ciphertext, 0, out, 0)
     if (session.peer && !this.peer && !this.#refusal) {
       const own = this.#credentials
-      this.#refusal = checkAllowed(session.peer, own) ?? judge(own.authorize, session.peer)
+      this.#refusal =
+        guardOf(session.peer, own).refusal() ?? authorizeNow(own.authorize, session.peer)
       if (this.#refusal) session.close()
       else this.peer = session.peer
     }
@@ -183,7 +168,7 @@ export class TlsContext {
     this.#credentials = new Credentials(options)
     assertNeedsNoSocket(this.#credentials)
     for (const warning of lapseWarning(this.#credentials)) warn(warning)
-    for (const warning of idleRules(this.#credentials)) warn(warning)
+    for (const warning of ruleWarnings(this.#credentials)) warn(warning)
   }
 
   /** Starts a session as the client. Its first bytes wait in `drain()`. */

@@ -1,11 +1,13 @@
 import { isPromise, isUint8Array } from "node:util/types"
-import { invalidOption } from "../errors"
-import type { PskLookup, TlsOptions } from "./options"
-import { checkOptions } from "./option-table"
+import { aboutContents, invalidOption } from "../errors"
+import { checkOptions } from "../option-table"
 
 const MIN_KEY_SIZE = 16
 const MAX_KEY_SIZE = 256
 const MAX_IDENTITY_SIZE = 256
+
+type PskLookup = (identity: string) => Uint8Array | string | undefined
+export type PskOption = { identity: string; key: Uint8Array | string } | PskLookup
 
 export interface Psk {
   /** What a client offers. Absent if the option is a function. */
@@ -22,9 +24,8 @@ function copyKey(key: unknown, label: string): Buffer {
   }
   const size = Buffer.byteLength(key)
   if (size < MIN_KEY_SIZE || size > MAX_KEY_SIZE) {
-    throw invalidOption(
-      `${label} has ${size} bytes, and needs ${MIN_KEY_SIZE} to ${MAX_KEY_SIZE}: use crypto.randomBytes(32)`,
-    )
+    const message = `${label} has ${size} bytes, and needs ${MIN_KEY_SIZE} to ${MAX_KEY_SIZE}: use crypto.randomBytes(32)`
+    throw aboutContents(invalidOption(message))
   }
   // Buffer.from would put a short key into the pool that unrelated Buffers share.
   return Buffer.alloc(size, key)
@@ -48,7 +49,7 @@ function lookingUp(lookup: PskLookup): Psk {
   }
 }
 
-export function readPsk(given: NonNullable<TlsOptions["psk"]>): Psk {
+export function readPsk(given: PskOption): Psk {
   if (typeof given === "function") return lookingUp(given)
   checkOptions("tls.psk", given, {
     identity: [`text of 1 to ${MAX_IDENTITY_SIZE} bytes`, isPskIdentity],

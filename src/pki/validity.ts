@@ -1,8 +1,7 @@
-// Whether this side's own certificates are within their dates.
+// Whether this side's own certificates are within their dates. `now` is in milliseconds since 1970.
 
 import type { X509Certificate } from "node:crypto"
 import { quote } from "../errors"
-import { wallTime } from "../real-time"
 
 /** A certificate of ours that is outside its dates now. */
 export interface Lapse {
@@ -14,18 +13,17 @@ export interface Lapse {
   text: string
 }
 
-export function isCurrent({ validFrom, validTo }: X509Certificate): boolean {
-  const now = wallTime()
+export function isCurrent({ validFrom, validTo }: X509Certificate, now: number): boolean {
   return !(now < Date.parse(validFrom) || now > Date.parse(validTo))
 }
 
 /** `chain` begins with the key's own certificate, and goes on with its issuers in order. */
-export function lapseIn(chain: readonly X509Certificate[]): Lapse | undefined {
+export function lapseIn(chain: readonly X509Certificate[], now: number): Lapse | undefined {
   for (const [depth, link] of chain.entries()) {
     // Peers use their own copy of a root, and need not use what is not on the path.
     if (depth > 0 && (!chain[depth - 1].checkIssued(link) || link.checkIssued(link))) break
-    if (isCurrent(link)) continue
-    const early = wallTime() < Date.parse(link.validFrom)
+    if (isCurrent(link, now)) continue
+    const early = now < Date.parse(link.validFrom)
     const what = `${depth === 0 ? "certificate" : "intermediate"} ${quote(link.subject ?? "")}`
     const when = early ? `is not valid until ${link.validFrom}` : `expired on ${link.validTo}`
     return { own: depth === 0, early, text: `the ${what} ${when}` }
@@ -37,8 +35,9 @@ export function lapseIn(chain: readonly X509Certificate[]): Lapse | undefined {
 export function isStepDown(
   next: readonly X509Certificate[],
   current: readonly X509Certificate[],
+  now: number,
 ): boolean {
   const gravity = (lapse?: Lapse): number =>
     lapse ? (lapse.own ? 3 : 1) + Number(!lapse.early) : 0
-  return gravity(lapseIn(next)) > gravity(lapseIn(current))
+  return gravity(lapseIn(next, now)) > gravity(lapseIn(current, now))
 }

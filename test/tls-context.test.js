@@ -1,7 +1,7 @@
 const { randomBytes } = require("node:crypto")
 const t = require("tap")
 const api = require("zeromq-tls/session")
-const pki = require("../support/pki.js")
+const pki = require("./support/pki.js")
 
 const { TlsContext } = api
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "openssl.h"
+#include "../openssl.h"
 
 namespace zmtls {
 

@@ -1,6 +1,6 @@
 #include "bundles.h"
 
-#include "values.h"
+#include "../values.h"
 
 namespace zmtls {
 namespace {

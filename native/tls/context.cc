@@ -1,7 +1,7 @@
 #include "context.h"
 
+#include "../pki/verifier.h"
 #include "handshake.h"
-#include "verifier.h"
 
 namespace zmtls {
 namespace {

@@ -9,6 +9,7 @@
 #include "tls/context.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  exports["RevocationList"] = zmtls::RevocationList::Define(env);
   exports["Trust"] = zmtls::Trust::Define(env);
   exports["Verifier"] = zmtls::Verifier::Define(env);
   exports["Context"] = zmtls::Context::Define(env);

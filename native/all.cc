@@ -6,6 +6,7 @@
 #include "net/sockets.cc"
 #include "pki/bundles.cc"
 #include "pki/certificates.cc"
+#include "pki/crl.cc"
 #include "pki/names.cc"
 #include "pki/revocations.cc"
 #include "pki/trust.cc"

@@ -6,9 +6,11 @@ import { assertGrantsNothing } from "./access/idle-rules"
 import type { AllowRule } from "./access/rule"
 import { cautionsFor, lapseWarning, ruleWarnings } from "./credentials/cautions"
 import { Credentials } from "./credentials/credentials"
+import { expiryWarnings } from "./credentials/crl-warnings"
 import type { TlsOptions } from "./credentials/options"
 import { codedError, invalidOption, warn } from "./errors"
 import { checkOptions, type OptionCheck } from "./option-table"
+import { wallTime } from "./real-time"
 import type { Peer, Role } from "./session/credentials"
 import type { SessionError } from "./session/failure"
 import { guardOf, Session, type SessionOptions, type SessionState } from "./session/session"
@@ -168,6 +170,7 @@ export class TlsContext {
     this.#credentials = new Credentials(options)
     assertNeedsNoSocket(this.#credentials)
     for (const warning of lapseWarning(this.#credentials)) warn(warning)
+    for (const warning of expiryWarnings(this.#credentials.trust, wallTime())) warn(warning)
     for (const warning of ruleWarnings(this.#credentials)) warn(warning)
   }
 

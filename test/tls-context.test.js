@@ -83,3 +83,11 @@ t.test("mistakes are named", async (t) => {
   t.throws(() => context.connect().encrypt("early"), /the session is handshaking/)
   t.throws(() => new TlsContext({ ...pki.server, role: "server" }).connect(), /tls\.role/)
 })
+
+t.test("a session cannot deny by default, and says so", async (t) => {
+  const allow = { default: "deny", rules: [{ cn: "client" }] }
+  t.throws(() => new TlsContext({ ...pki.mutualServer, allow }), {
+    code: "ERR_ZMTLS_INVALID_OPTION",
+    message: "cannot be enforced by a session",
+  })
+})

@@ -1,7 +1,5 @@
 #include "certificates.h"
 
-#include <algorithm>
-#include <optional>
 #include <set>
 
 #include "names.h"
@@ -21,14 +19,6 @@ bool SetSerial(X509* certificate) {
 
 bool SetTime(ASN1_TIME* field, Napi::Value seconds) {
   return ASN1_TIME_set(field, static_cast<time_t>(ToSize(seconds, 0, kEndOfYear9999)));
-}
-
-std::optional<double> SecondsOf(const ASN1_TIME* time) {
-  Owned<ASN1_TIME> epoch(ASN1_TIME_set(nullptr, 0));
-  int days = 0;
-  int seconds = 0;
-  if (!time || !epoch || !ASN1_TIME_diff(&days, &seconds, epoch.get(), time)) return std::nullopt;
-  return days * 86400.0 + seconds;
 }
 
 // Other kinds of key, such as Ed25519, hash by themselves.
@@ -116,29 +106,14 @@ Napi::Value LastValidSecond(const Napi::CallbackInfo& info) {
   Napi::Env env = info.Env();
   ErrorScope errors;
   std::shared_ptr<const Rules> rules = ToWrapped<Verifier>(info[0]).rules();
-  Verdict verdict = rules->Judge(ToChain(info[1]).get(), ToBool(info[2]), ToText(info[3]));
-  if (verdict.code != X509_V_OK) return env.Undefined();
-  double earliest = kEndOfYear9999;
-  for (int i = 0; i < sk_X509_num(verdict.path.get()); i++) {
-    auto end = SecondsOf(X509_get0_notAfter(sk_X509_value(verdict.path.get(), i)));
-    if (!end) return env.Undefined();
-    earliest = std::min(earliest, *end);
-  }
-  return Napi::Number::New(env, earliest);
+  return LastValidSecondOf(env,
+                           rules->Judge(ToChain(info[1]).get(), ToBool(info[2]), ToText(info[3])));
 }
 
 Owned<X509_CRL> ToRevocationList(Napi::Value value) {
   Owned<X509_CRL> list = Decode(d2i_X509_CRL, ToBytes(value));
   Require(value.Env(), list != nullptr, "list");
   return list;
-}
-
-// endOfList(list) -> the second at which the next list is due, if it names one
-Napi::Value EndOfList(const Napi::CallbackInfo& info) {
-  ErrorScope errors;
-  auto end = SecondsOf(X509_CRL_get0_nextUpdate(ToRevocationList(info[0]).get()));
-  if (!end) return info.Env().Undefined();
-  return Napi::Number::New(info.Env(), *end);
 }
 
 // isListOf(list, authority) -> whether it bears the authority's name
@@ -261,7 +236,6 @@ void ExportCertificates(Napi::Env env, Napi::Object exports) {
   exports["namesOf"] = Napi::Function::New<ListNames>(env);
   exports["hasName"] = Napi::Function::New<CheckName>(env);
   exports["lastValidSecond"] = Napi::Function::New<LastValidSecond>(env);
-  exports["endOfList"] = Napi::Function::New<EndOfList>(env);
   exports["isListOf"] = Napi::Function::New<IsListOf>(env);
   exports["signList"] = Napi::Function::New<SignList>(env);
 }

@@ -129,4 +129,13 @@ Napi::Array NamesOf(Napi::Env env, X509* certificate) {
   return names;
 }
 
+std::string HashPublicKey(const X509* certificate) {
+  std::string key = Encode(i2d_X509_PUBKEY, X509_get_X509_PUBKEY(certificate));
+  unsigned char hash[SHA256_DIGEST_LENGTH];
+  if (key.empty() || !EVP_Digest(key.data(), key.size(), hash, nullptr, EVP_sha256(), nullptr)) {
+    return {};
+  }
+  return {reinterpret_cast<char*>(hash), sizeof hash};
+}
+
 }  // namespace zmtls

@@ -14,4 +14,7 @@ bool HasName(X509* certificate, const std::string& name);
 // short name, such as "CN". Those of alternative names are "dns", "ip", "uri", "email" and "other".
 Napi::Array NamesOf(Napi::Env env, X509* certificate);
 
+// The SHA-256 hash of the certificate's SubjectPublicKeyInfo, or nothing on failure.
+std::string HashPublicKey(const X509* certificate);
+
 }  // namespace zmtls

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "../openssl.h"
+#include "crl.h"
 
 namespace zmtls {
 
@@ -10,25 +10,25 @@ namespace zmtls {
 // likes best, so a certificate that only another list names would pass.
 class Revocations {
  public:
-  void Add(Owned<X509_CRL> list) { lists_.push_back(std::move(list)); }
-  const std::vector<Owned<X509_CRL>>& lists() const { return lists_; }
+  void Add(std::shared_ptr<const Crl> list) { lists_.push_back(std::move(list)); }
+  const std::vector<std::shared_ptr<const Crl>>& lists() const { return lists_; }
 
+  const Crl* WithSummary(const X509_CRL* summary) const;
   // A list that names the certificate, whatever that list's dates, scope or signature.
-  X509_CRL* Naming(X509* certificate) const;
+  const Crl* Naming(X509* certificate, const X509* issuer) const;
   // Why the list cannot be applied, in one word, or null if it can.
-  const char* FlawOf(X509_CRL* list, const Chain* authorities) const;
+  const char* FlawOf(const Crl& list, const Chain* authorities) const;
   // Whether something that `earlier` names is free now, though no newer list has set it free.
-  bool Forgets(X509_CRL* earlier, const Revocations& its_set) const;
+  bool Forgets(const Crl& earlier, const Revocations& its_set) const;
 
  private:
-  std::vector<X509_CRL*> SiblingsOf(X509_CRL* list) const;
+  bool EndsHold(const Crl& holding, X509* certificate, const X509* issuer) const;
+  std::vector<const Crl*> SiblingsOf(const Crl& list) const;
 
-  std::vector<Owned<X509_CRL>> lists_;
+  std::vector<std::shared_ptr<const Crl>> lists_;
 };
 
-// A delta list holds only what has changed since a full one.
-bool IsDelta(const X509_CRL* list);
 // An authority that has the name of the list's issuer, or null.
-X509* IssuerOf(const X509_CRL* list, const Chain* authorities);
+X509* IssuerOf(const Crl& list, const Chain* authorities);
 
 }  // namespace zmtls

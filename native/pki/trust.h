@@ -27,7 +27,4 @@ class Trust : public Napi::ObjectWrap<Trust> {
   std::shared_ptr<Anchors> anchors_ = std::make_shared<Anchors>();
 };
 
-// { issuer, from, until? }, for messages.
-Napi::Object DescribeList(Napi::Env env, const X509_CRL* list);
-
 }  // namespace zmtls

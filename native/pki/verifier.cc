@@ -19,16 +19,78 @@ bool LacksListAboveAnchor(X509_STORE_CTX* check, int code) {
           X509_V_FLAG_PARTIAL_CHAIN);
 }
 
+// A root names no distribution point, so it lies outside every list that is limited to one. Its
+// list must still cover what it has issued.
+bool LacksListAboutRoot(X509_STORE_CTX* check, int code) {
+  Chain* path = X509_STORE_CTX_get0_chain(check);
+  int depth = X509_STORE_CTX_get_error_depth(check);
+  return (code == X509_V_ERR_DIFFERENT_CRL_SCOPE || code == X509_V_ERR_UNABLE_TO_GET_CRL) &&
+         depth > 0 && depth == sk_X509_num(path) - 1 && IsRoot(sk_X509_value(path, depth)) &&
+         depth >= X509_STORE_CTX_get_num_untrusted(check);
+}
+
+// OpenSSL has checked `certificate` by the summary of a list, which `issuer` must have signed.
+struct Reliance {
+  const Crl* list;
+  Owned<X509> issuer;
+  Owned<X509> certificate;
+};
+
+// The state of one X509_verify_cert.
+struct Search {
+  const Revocations& revocations;
+  const Verdict* earlier;
+  X509_STORE_CTX_verify_fn verify_path = nullptr;
+  Verdict refusal = {};
+  std::vector<Reliance> reliances = {};
+
+  static Search& Of(X509_STORE_CTX* check) {
+    return *static_cast<Search*>(X509_STORE_CTX_get_app_data(check));
+  }
+};
+
 int RememberFault(int ok, X509_STORE_CTX* check) {
   int code = X509_STORE_CTX_get_error(check);
-  if (ok || LacksListAboveAnchor(check, code)) return 1;
-  static_cast<Verdict*>(X509_STORE_CTX_get_app_data(check))
-      ->Add(code == X509_V_OK ? X509_V_ERR_UNSPECIFIED : code,
-            X509_STORE_CTX_get_current_cert(check), X509_STORE_CTX_get0_current_crl(check));
+  if (ok || LacksListAboveAnchor(check, code) || LacksListAboutRoot(check, code)) return 1;
+  Search& search = Search::Of(check);
+  X509* certificate = X509_STORE_CTX_get_current_cert(check);
+  X509_CRL* consulted = X509_STORE_CTX_get0_current_crl(check);
+  const Crl* list = search.revocations.WithSummary(consulted);
+  bool about_signature = code == X509_V_ERR_CRL_SIGNATURE_FAILURE;
+  // Once OpenSSL has refused a list for its dates, it no longer says which list it is checking.
+  if (about_signature && consulted == nullptr && !search.refusal.faults.empty()) return 1;
+  if (about_signature && list != nullptr) {
+    search.reliances.push_back(
+        {list, Share(X509_STORE_CTX_get0_current_issuer(check)), Share(certificate)});
+  } else {
+    search.refusal.Add(code == X509_V_OK ? X509_V_ERR_UNSPECIFIED : code, certificate, consulted);
+  }
   return 1;
 }
 
-Verdict Pass(Owned<Chain> path) { return path ? Verdict{X509_V_OK, {}, std::move(path)} : Verdict(); }
+bool StillHolds(const Verdict& earlier, const Chain* path) {
+  if (!earlier.is_signed || sk_X509_num(path) != sk_X509_num(earlier.path.get())) return false;
+  for (int i = 0; i < sk_X509_num(path); i++) {
+    const X509* link = sk_X509_value(path, i);
+    if (X509_cmp(link, sk_X509_value(earlier.path.get(), i)) != 0 ||
+        X509_cmp_current_time(X509_get0_notBefore(link)) >= 0 ||
+        X509_cmp_current_time(X509_get0_notAfter(link)) <= 0) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// OpenSSL's step for the signatures and dates of the path that it has built. Only dates change.
+int VerifyPath(X509_STORE_CTX* check) {
+  const Search& search = Search::Of(check);
+  if (search.earlier && StillHolds(*search.earlier, X509_STORE_CTX_get0_chain(check))) return 1;
+  return search.verify_path(check);
+}
+
+Verdict Pass(Owned<Chain> path, bool is_signed = false) {
+  return path ? Verdict{X509_V_OK, {}, std::move(path), is_signed} : Verdict();
+}
 
 Verdict Refuse(int code, X509* certificate) {
   Verdict verdict;
@@ -66,22 +128,24 @@ Napi::Array FaultsOf(Napi::Env env, const Verdict& verdict) {
   return faults;
 }
 
-std::string HashPublicKey(const X509* certificate) {
-  std::string key = Encode(i2d_X509_PUBKEY, X509_get_X509_PUBKEY(certificate));
-  unsigned char hash[SHA256_DIGEST_LENGTH];
-  if (key.empty() || !EVP_Digest(key.data(), key.size(), hash, nullptr, EVP_sha256(), nullptr)) {
-    return {};
+Napi::Value LastValidSecondOf(Napi::Env env, const Verdict& verdict) {
+  std::optional<double> earliest;
+  for (int i = 0; verdict.code == X509_V_OK && i < sk_X509_num(verdict.path.get()); i++) {
+    auto end = SecondsOf(X509_get0_notAfter(sk_X509_value(verdict.path.get(), i)));
+    if (!end) return env.Undefined();
+    if (!earliest || *end < *earliest) earliest = end;
   }
-  return {reinterpret_cast<char*>(hash), sizeof hash};
+  return earliest ? Napi::Number::New(env, *earliest) : env.Undefined();
 }
 
-Verdict Rules::Judge(Chain* presented, bool peer_is_server, const std::string& name) const {
+Verdict Rules::Judge(Chain* presented, bool peer_is_server, const std::string& name,
+                     const Verdict* earlier) const {
   X509* own = sk_X509_value(presented, 0);
   if (own == nullptr) return {};
   if (accept_any) return Pass(Owned<Chain>(X509_chain_up_ref(presented)));
   if (!anchors && pins.empty()) return Refuse(X509_V_ERR_APPLICATION_VERIFICATION, own);
 
-  Verdict verdict = anchors ? FindPath(presented, peer_is_server) : JudgeKeyAlone(own);
+  Verdict verdict = anchors ? FindPath(presented, peer_is_server, earlier) : JudgeKeyAlone(own);
   if (verdict.code != X509_V_OK) return verdict;
   if (anchors && peer_is_server && !HasName(own, name)) {
     return Refuse(X509_V_ERR_HOSTNAME_MISMATCH, own);
@@ -92,30 +156,40 @@ Verdict Rules::Judge(Chain* presented, bool peer_is_server, const std::string& n
   return verdict;
 }
 
-Verdict Rules::FindPath(Chain* presented, bool peer_is_server) const {
+Verdict Rules::FindPath(Chain* presented, bool peer_is_server, const Verdict* earlier) const {
   Owned<X509_STORE_CTX> check(X509_STORE_CTX_new());
-  Verdict refusal;
+  Search search{anchors->revocations, earlier};
+  Verdict& refusal = search.refusal;
   if (!check ||
       !X509_STORE_CTX_init(check.get(), anchors->store.get(), sk_X509_value(presented, 0),
                            presented) ||
       !X509_STORE_CTX_set_default(check.get(), peer_is_server ? "ssl_server" : "ssl_client") ||
-      !X509_STORE_CTX_set_app_data(check.get(), &refusal)) {
+      !X509_STORE_CTX_set_app_data(check.get(), &search)) {
     return {};
   }
   X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check.get()), security_level);
   if (partial_chain) X509_STORE_CTX_set_flags(check.get(), X509_V_FLAG_PARTIAL_CHAIN);
   X509_STORE_CTX_set_verify_cb(check.get(), RememberFault);
+  search.verify_path = X509_STORE_CTX_get_verify(check.get());
+  X509_STORE_CTX_set_verify(check.get(), VerifyPath);
   bool finished = X509_verify_cert(check.get()) > 0;
+
+  // Last, so that a stranger with a made-up issuer cannot have us hash a long list.
+  for (const auto& [list, issuer, certificate] : search.reliances) {
+    if (refusal.faults.empty() && !list->IsSignedBy(issuer.get())) {
+      refusal.Add(X509_V_ERR_CRL_SIGNATURE_FAILURE, certificate.get(), list->summary());
+    }
+  }
 
   Owned<Chain> path(X509_STORE_CTX_get1_chain(check.get()));
   for (int i = 0; i < sk_X509_num(path.get()); i++) {
     X509* link = sk_X509_value(path.get(), i);
-    if (X509_CRL* list = anchors->revocations.Naming(link)) {
-      refusal.Add(X509_V_ERR_CERT_REVOKED, link, list);
+    if (const Crl* list = anchors->revocations.Naming(link, sk_X509_value(path.get(), i + 1))) {
+      refusal.Add(X509_V_ERR_CERT_REVOKED, link, list->summary());
     }
   }
-  if (!finished || !refusal.faults.empty()) return refusal;
-  return Pass(std::move(path));
+  if (!finished || !refusal.faults.empty()) return std::move(refusal);
+  return Pass(std::move(path), true);
 }
 
 Verdict Rules::JudgeKeyAlone(X509* certificate) const {

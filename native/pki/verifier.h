@@ -26,12 +26,17 @@ struct Verdict {
   std::vector<Fault> faults;
   // What the verdict vouches for, the peer's own certificate first.
   Owned<Chain> path;
+  // Each signature on `path` was verified.
+  bool is_signed = false;
 
   void Add(int fault, X509* certificate, X509_CRL* list = nullptr);
 };
 
 // [{ code, reason, certificate?, list? }], which is empty only for a pass.
 Napi::Array FaultsOf(Napi::Env env, const Verdict& verdict);
+
+// In seconds since 1970, or undefined unless it is a pass.
+Napi::Value LastValidSecondOf(Napi::Env env, const Verdict& verdict);
 
 // What a peer's certificate must satisfy. Handshakes, tickets and rechecks all ask Judge.
 struct Rules {
@@ -43,10 +48,12 @@ struct Rules {
   int security_level = 0;
 
   // `presented` begins with the peer's own certificate. Only a server must prove `name`.
-  Verdict Judge(Chain* presented, bool peer_is_server, const std::string& name) const;
+  // An `earlier` verdict on the same certificates saves verifying their signatures again.
+  Verdict Judge(Chain* presented, bool peer_is_server, const std::string& name,
+                const Verdict* earlier = nullptr) const;
 
  private:
-  Verdict FindPath(Chain* presented, bool peer_is_server) const;
+  Verdict FindPath(Chain* presented, bool peer_is_server, const Verdict* earlier) const;
   Verdict JudgeKeyAlone(X509* certificate) const;
 };
 
@@ -62,8 +69,5 @@ class Verifier : public Napi::ObjectWrap<Verifier> {
 
   std::shared_ptr<Rules> rules_ = std::make_shared<Rules>();
 };
-
-// The SHA-256 hash of the certificate's SubjectPublicKeyInfo, or nothing on failure.
-std::string HashPublicKey(const X509* certificate);
 
 }  // namespace zmtls

@@ -147,6 +147,18 @@ class Connection : public Napi::ObjectWrap<Connection> {
     return failure;
   }
 
+  // judge(verifier, peerIsServer, name) -> faults
+  Napi::Value Judge(const Napi::CallbackInfo& info) {
+    ErrorScope errors;
+    return FaultsOf(Env(), JudgeAgain(info));
+  }
+
+  // lastValidSecond(verifier, peerIsServer, name) -> of the path that it accepts, if any
+  Napi::Value LastValidSecond(const Napi::CallbackInfo& info) {
+    ErrorScope errors;
+    return LastValidSecondOf(Env(), JudgeAgain(info));
+  }
+
   // A client's latest ticket with its secret, or undefined.
   Napi::Value Ticket(const Napi::CallbackInfo&) {
     Filter& filter = Live();
@@ -159,6 +171,15 @@ class Connection : public Napi::ObjectWrap<Connection> {
   }
 
  private:
+  // Far cheaper than from the certificates' bytes: they are parsed, and their signatures verified.
+  Verdict JudgeAgain(const Napi::CallbackInfo& info) {
+    std::shared_ptr<const Rules> rules = ToWrapped<Verifier>(info[0]).rules();
+    bool peer_is_server = ToBool(info[1]);
+    std::string name = ToText(info[2]);
+    const Handshake& handshake = Live().handshake();
+    return rules->Judge(handshake.presented(), peer_is_server, name, &handshake.verdict());
+  }
+
   void Connect(Filter& filter, std::shared_ptr<const Rules> rules, Napi::Object options) {
     Handshake& handshake = filter.handshake();
     std::string name = ToText(options["servername"]);
@@ -229,6 +250,9 @@ void ExportConnection(Napi::Env env, Napi::Object exports) {
                                Connection::InstanceMethod<&Connection::Destroy>("destroy"),
                                Connection::InstanceMethod<&Connection::Peer>("peer"),
                                Connection::InstanceMethod<&Connection::Failure>("failure"),
+                               Connection::InstanceMethod<&Connection::Judge>("judge"),
+                               Connection::InstanceMethod<&Connection::LastValidSecond>(
+                                   "lastValidSecond"),
                                Connection::InstanceMethod<&Connection::Ticket>("ticket")});
 }
 

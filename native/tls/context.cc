@@ -90,6 +90,7 @@ Context::Context(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Context>(inf
       SSL_CTX_set1_chain_cert_store(context, store);
       SSL_CTX_build_cert_chain(context,
                                SSL_BUILD_CHAIN_FLAG_NO_ROOT | SSL_BUILD_CHAIN_FLAG_IGNORE_ERROR);
+      SSL_CTX_set1_chain_cert_store(context, nullptr);
     }
   }
   info.This().As<Napi::Object>().TypeTag(&kTag);

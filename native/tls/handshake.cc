@@ -1,5 +1,7 @@
 #include "handshake.h"
 
+#include <utility>
+
 namespace zmtls {
 namespace {
 
@@ -118,6 +120,8 @@ void Handshake::OfferTicket(SSL* ssl, std::string_view ticket, Owned<Chain> inte
 }
 
 bool Handshake::Conclude(SSL* ssl) {
+  // A session may last for months, and must not keep the lists of its day alive.
+  bool verifies = std::exchange(rules_, nullptr) != nullptr;
   if (!AgreedOnProtocol(ssl)) return false;
   if (SSL_session_reused(ssl)) {
     std::string_view note = NoteOf(SSL_get_session(ssl));
@@ -129,7 +133,7 @@ bool Handshake::Conclude(SSL* ssl) {
     Forget();
     return true;
   }
-  if (!rules_) return true;
+  if (!verifies) return true;
   // The certificate that passed must be the one whose key this session proved.
   X509* proved = SSL_get0_peer_certificate(ssl);
   if (verdict_.code == X509_V_OK && proved != nullptr &&

@@ -2,8 +2,7 @@
 import type { Credentials } from "../credentials/credentials"
 import { isCodedError } from "../errors"
 import type { Relay, Socket } from "../index"
-import { readLists } from "../pki/bundle"
-import { native } from "../pki/native"
+import { lastToVouch } from "../pki/crl"
 import { wiringOf } from "../socket/wiring"
 import { FAILURES } from "./peer-log"
 import type { Metric } from "./status"
@@ -23,10 +22,10 @@ function earliest(seconds: number[]): number | undefined {
   return seconds.length > 0 ? seconds.reduce((a, b) => Math.min(a, b)) : undefined
 }
 
-function expiries({ material: { identity, crl } }: Credentials): Metric[] {
+function expiries({ material: { identity }, trust }: Credentials): Metric[] {
   // Peers go by their own copy of a root.
   const chain = identity?.chain.filter((link, depth) => depth === 0 || !link.checkIssued(link))
-  const lists = crl.flatMap((source) => readLists(source))
+  const lists = lastToVouch(trust?.demanded ?? [], Date.now())
   return [
     metric(
       "certificate_expiry_timestamp_seconds",
@@ -35,7 +34,7 @@ function expiries({ material: { identity, crl } }: Credentials): Metric[] {
     ),
     metric(
       "crl_expiry_timestamp_seconds",
-      earliest(lists.flatMap((list) => native.endOfList(list) ?? [])),
+      earliest(lists.map(({ end }) => end / 1000).filter(Number.isFinite)),
       "When the first of our revocation lists expires.",
     ),
   ]
@@ -51,13 +50,9 @@ export function tunnelMetrics(socket: Socket): () => Metric[] {
   process.on("warning", (warning) => {
     if (isCodedError(warning) && warning.code === "ZMTLS_RELOAD_FAILED") failedReloads++
   })
-  // Long lists are slow to parse, and anyone who reaches the port may ask.
-  let dated: { credentials: Credentials; metrics: Metric[] } | undefined
 
   return () => {
     const { stats } = socket
-    const credentials = wiringOf(socket).credentials.current
-    if (dated?.credentials !== credentials) dated = { credentials, metrics: expiries(credentials) }
     return [
       metric("peers", socket.peers.length, "Verified peers that are connected."),
       metric("sessions", stats.sessions, "TLS sessions, also unfinished ones."),
@@ -73,7 +68,7 @@ export function tunnelMetrics(socket: Socket): () => Metric[] {
       metric("lost_messages_total", stats.lost, "Messages that may not have arrived."),
       metric("dropped_messages_total", stats.drops, "Messages that the pattern dropped."),
       metric("reload_failures_total", failedReloads, "Times that a file could not be taken up."),
-      ...dated.metrics,
+      ...expiries(wiringOf(socket).credentials.current),
     ]
   }
 }

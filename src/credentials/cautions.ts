@@ -21,7 +21,7 @@ const RESTRICTIONS: Names = [
 ]
 
 export const REPLACES_ALL =
-  "a call that names what to trust replaces all settings, so name again those that should stay"
+  "a call that names what to trust replaces all settings, so name again those that should stay, or use updateTls, which changes only what it names"
 const SERVERNAME_ON_SERVER =
   "tls.servername has no effect on a server, which checks no client's name: remove it"
 
@@ -128,33 +128,42 @@ export function* lapseWarning({ own }: Credentials): Generator<Warning> {
   }
 }
 
-/** What `next` lets in that `current` kept out, other than by naming it, and a lost certificate. */
-export function* removedRestrictions(
+const REMOVED = "ZMTLS_RESTRICTION_REMOVED"
+
+const isOnlyServer = (roles: ReadonlySet<Role>): boolean =>
+  roles.has("server") && !roles.has("client")
+
+/** What `setTls` has removed by not naming it: restrictions, and our certificate. */
+export function* droppedSettings(
   current: Credentials,
   next: Credentials,
   roles: ReadonlySet<Role>,
 ): Generator<Warning> {
-  const code = "ZMTLS_RESTRICTION_REMOVED"
-  const onlyServer = roles.has("server") && !roles.has("client")
+  const onlyServer = isOnlyServer(roles)
   const anonymityIsMeant = onlyServer && next.requestCert === false
-  const removed = [...RESTRICTIONS, ...(onlyServer ? [] : (["servername"] as const))]
+  const dropped = [...RESTRICTIONS, ...(onlyServer ? [] : (["servername"] as const))]
     .filter((name) => current.given.has(name) && !next.given.has(name))
     .filter((name) => !anonymityIsMeant || !(CERTIFICATE_CHECKS.includes(name) || name === "psk"))
-  const dropped = [...removed]
   if (current.enforceExpiry && !next.given.has("enforceExpiry")) dropped.push("enforceExpiry")
   if (current.own.fingerprint && !next.own.fingerprint) dropped.push("cert")
   if (dropped.length > 0) {
     const names = dropped.map((name) => `tls.${name}`).join(", ")
-    yield {
-      code,
-      message: `setTls has removed ${names}: ${REPLACES_ALL}`,
-    }
+    yield { code: REMOVED, message: `setTls has removed ${names}: ${REPLACES_ALL}` }
   }
-  if (anonymityIsMeant || removed.includes("crl") || next.trust === current.trust) return
+}
+
+/** Revocations that no longer hold, though neither a newer list nor a setting has said so. */
+export function* forgottenRevocations(
+  current: Credentials,
+  next: Credentials,
+  roles: ReadonlySet<Role>,
+): Generator<Warning> {
+  if (next.trust === current.trust || (isOnlyServer(roles) && next.requestCert === false)) return
+  if (current.given.has("crl") && !next.given.has("crl")) return
   const list = current.trust && next.trust?.forgotten(current.trust)
   if (list) {
     yield {
-      code,
+      code: REMOVED,
       message: `certificates that ${quote(list.issuer)} revoked in its list from ${list.from} are no longer refused: give that list again, or a newer one`,
     }
   }

@@ -1,13 +1,14 @@
 import { assertMatchable } from "../access/idle-rules"
 import type { AccessList } from "../access/list"
 import { codedError, invalidOption, quote, warn, type Warning } from "../errors"
+import type { RevocationList } from "../pki/crl"
 import { type Identity, withKeyDer } from "../pki/identity"
 import { normalizeServername } from "../pki/names"
-import { type Context, native, refusedStep, type Trust } from "../pki/native"
+import { type Context, native, refusedStep } from "../pki/native"
 import { type Pins, readPins } from "../pki/pin"
 import { type Psk, readPsk } from "../pki/psk"
 import { badCredentials, type Source } from "../pki/source"
-import { trustIn, trustInNodeRoots } from "../pki/trust"
+import { type Trust, trustIn, trustInNodeRoots } from "../pki/trust"
 import { type Lapse, lapseIn } from "../pki/validity"
 import { wallTime } from "../real-time"
 import {
@@ -47,7 +48,7 @@ function createContext(
   trust?: Trust,
 ): Context {
   const groups = ecdhCurve === "auto" ? undefined : ecdhCurve
-  const settings = { ciphers: suites, securityLevel, groups, trust }
+  const settings = { ciphers: suites, securityLevel, groups, trust: trust?.store }
   try {
     if (!identity) return new native.Context(settings)
     const chain = identity.chain.map(({ raw }) => raw)
@@ -115,6 +116,7 @@ export class Credentials implements SessionCredentials {
   readonly warnings: readonly Warning[]
   /** The authorities in `ca` or, with `crl` alone, Node's roots: whatever holds the lists. */
   readonly trust?: Trust
+  readonly #madeAt = wallTime()
   readonly #material: Material
   readonly #psk?: Psk
   readonly #pins?: Pins
@@ -122,8 +124,11 @@ export class Credentials implements SessionCredentials {
   /** Held so that other credentials find the store still there. */
   #roots?: Trust
 
-  /** With `material`, nothing is read from the options that it stands for. */
-  constructor(options: TlsOptions, material?: Material) {
+  /**
+   * With `material`, nothing is read from the options that it stands for. `inUse` are the lists of
+   * the credentials that these replace.
+   */
+  constructor(options: TlsOptions, material?: Material, inUse: readonly RevocationList[] = []) {
     checkTlsOptions(options)
     this.role = options.role
     this.servername = options.servername && normalizeServername(options.servername)
@@ -151,8 +156,9 @@ export class Credentials implements SessionCredentials {
       this.#assertEnforceable(this.#pins ? "key" : "nothing", "set tls.ca")
     }
     const authorities = ca.length > 0 ? trustIn(ca, crl) : undefined
-    this.trust = authorities
-    if (crl.length > 0) this.trust ??= trustInNodeRoots(nodeRoots(), crl, true)
+    const trust =
+      authorities ?? (crl.length > 0 ? trustInNodeRoots(nodeRoots(), crl, true) : undefined)
+    this.trust = trust?.replacing(inUse, this.#madeAt)
     const ciphers = readCiphers(options)
     this.own = new Own(identity?.chain ?? [], ciphers.securityLevel, this.#psk)
     this.context = createContext(options, ciphers, identity, authorities)
@@ -224,7 +230,7 @@ export class Credentials implements SessionCredentials {
     const judging = (proves: Policy["proves"], trust?: Trust): Policy => ({
       proves,
       verifier: new native.Verifier({
-        trust,
+        trust: trust?.store,
         keyHashes: proves === "nothing" ? [] : (this.#pins?.keyHashes ?? []),
         acceptAny: this.skipsVerification,
         partialChain: this.partialChain,
@@ -241,7 +247,8 @@ export class Credentials implements SessionCredentials {
     if (this.skipsVerification) return judging("nothing")
     const roots = nodeRoots()
     this.#roots = trustInNodeRoots(roots, this.#material.crl, false)
-    return { ...judging("names", this.#roots), roots }
+    const trust = this.#roots.replacing(this.trust?.kept ?? [], this.#madeAt)
+    return { ...judging("names", trust), roots }
   }
 }
 

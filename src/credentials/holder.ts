@@ -1,5 +1,5 @@
-// A socket's current credentials, and their replacement by `setTls`, by changed files, or by the
-// day on which a renewed certificate becomes valid.
+// A socket's current credentials, and their replacement by `setTls` or `updateTls`, by changed files,
+// or by the time at which a renewed certificate or revocation list becomes valid.
 //
 // Our certificate, the authorities, the revocation lists and the rules are replaced each by itself.
 // A bad file must hold up neither a revocation nor a renewal that comes in another.
@@ -14,16 +14,18 @@ import { readAccess } from "./access-source"
 import {
   cautionsFor,
   lapseWarning,
-  removedRestrictions,
+  droppedSettings,
+  forgottenRevocations,
   REPLACES_ALL,
   ruleWarnings,
   unusedByServer,
 } from "./cautions"
 import { Credentials, type Material } from "./credentials"
+import { expiryWarnings, heldBack } from "./crl-warnings"
 import { blameVariables, optionsFromEnvironment } from "./environment"
 import { readOwn, readSources } from "./files"
-import { checkTlsOptions, isGiven, type TlsOptions } from "./options"
-import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
+import { checkTlsOptions, type TlsChanges, type TlsOptions } from "./options"
+import { forKeeping, pathsIn, type Plan, planSet, planUpdate, type Settings } from "./update"
 import { watchFiles } from "./watch"
 
 type Change = Partial<Material>
@@ -47,7 +49,7 @@ export class CredentialsHolder {
   private readonly warned = new Set<string>()
   private readonly reloadErrors = new Set<string>()
 
-  /** `onChange` tells of every change but those that `set` makes. */
+  /** `onChange` tells of every change but those that `set` and `update` make. */
   constructor(
     private readonly onChange: () => void,
     private readonly socketType?: string,
@@ -64,39 +66,30 @@ export class CredentialsHolder {
     )
   }
 
-  /** Throws, and changes nothing, if the options are not usable. */
+  /** As `setTls`. Throws, and changes nothing, if the options are not usable. */
   set(given: TlsOptions): void {
     checkTlsOptions(given)
-    const settings = update(this.settings, given)
-    const paths = pathsIn(settings)
-    const watcher = watchFiles(paths, {
-      reload: (changed) => this.notifying(() => this.reload(changed)),
-      tick: () => this.notifying(() => this.takeUpWaiting()),
-    })
-    const kept = namesTrust(given) ? undefined : this.credentials?.material
+    const plan = planSet(this.settings, given)
+    const before = this.credentials
     try {
-      const { own, others } = settings
-      const trusted = trustSources(others, kept)
-      const keepsOwn = kept && !namesOwn(given)
-      const identity = keepsOwn ? (this.waiting ?? kept.identity) : readOwn(own, trusted)
-      const { ca, crl } = kept ?? { ca: trusted("ca"), crl: trusted("crl") }
-      const access = kept && !isGiven(given, "allow") ? kept.access : readAccess(others)
-      const next = this.prepare(others, { identity, ca, crl, access })
-      this.settings = forKeeping(settings)
-      this.warned.clear()
-      if (!keepsOwn) this.offered = identity?.chain
-      this.adopt(next)
+      this.carryOut(plan, (next) => (before ? droppedSettings(before, next, this.roles) : []))
     } catch (error) {
-      watcher.close()
       const isLacking = isCodedError(error) && error.code === "ERR_ZMTLS_MISSING_CREDENTIALS"
-      if (isLacking && this.credentials && !kept) error.message += `. In setTls, ${REPLACES_ALL}`
+      if (isLacking && before && plan.reads.ca) error.message += `. In setTls, ${REPLACES_ALL}`
       throw error
     }
-    this.watcher?.close()
-    this.watcher = watcher
-    // The earlier watch may have been about to report a change to a file that we kept.
-    if (kept) this.reload(false)
-    if (paths.length === 0 && !this.waiting) this.close()
+  }
+
+  /** As `updateTls`, and throws as `set` does. */
+  update(changes: TlsChanges): void {
+    this.fallBackOnEnvironment()
+    const identity = this.waiting ?? this.credentials?.material.identity
+    const plan = planUpdate(this.settings ?? { own: {}, others: {} }, changes, identity)
+    try {
+      this.carryOut(plan)
+    } finally {
+      plan.lent?.fill(0)
+    }
   }
 
   /**
@@ -104,12 +97,7 @@ export class CredentialsHolder {
    * `servername` is one that was given for that endpoint.
    */
   assume(usual: Role, servername?: string): Role {
-    const options = this.credentials ? undefined : optionsFromEnvironment()
-    try {
-      if (options) this.set(options)
-    } catch (error) {
-      throw blameVariables(error)
-    }
+    this.fallBackOnEnvironment()
     const role = this.current.role ?? usual
     this.current.assertRole(role)
     this.roles.add(role)
@@ -130,14 +118,59 @@ export class CredentialsHolder {
     this.watcher?.close()
   }
 
+  private fallBackOnEnvironment(): void {
+    const options = this.credentials ? undefined : optionsFromEnvironment()
+    try {
+      if (options) this.set(options)
+    } catch (error) {
+      throw blameVariables(error)
+    }
+  }
+
+  private carryOut(
+    { settings, reads }: Plan,
+    cautions?: (next: Credentials) => Iterable<Warning>,
+  ): void {
+    const paths = pathsIn(settings)
+    const watcher = watchFiles(paths, {
+      reload: (changed) => this.notifying(() => this.reload(changed)),
+      tick: () => this.notifying(() => this.followDates()),
+    })
+    const kept: Material = this.credentials?.material ?? { ca: [], crl: [] }
+    try {
+      const { own, others } = settings
+      const trusted = trustSources(others, kept, reads)
+      const identity = reads.own ? readOwn(own, trusted) : (this.waiting ?? kept.identity)
+      const [ca, crl] = (["ca", "crl"] as const).map((name) =>
+        reads[name] ? trusted(name) : kept[name],
+      )
+      const access = reads.allow ? readAccess(others) : kept.access
+      const next = this.prepare(others, { identity, ca, crl, access })
+      this.settings = forKeeping(settings)
+      this.warned.clear()
+      if (reads.own) this.offered = identity?.chain
+      for (const warning of cautions?.(next.credentials) ?? []) warn(warning)
+      this.adopt(next)
+    } catch (error) {
+      watcher.close()
+      throw error
+    }
+    this.watcher?.close()
+    this.watcher = watcher
+    // The earlier watch may have been about to report a change to a file that we kept.
+    if (Object.values(reads).includes(false)) this.reload(false)
+    if (paths.length === 0 && !this.waiting && !this.current.given.has("crl")) this.close()
+  }
+
   /** Throws if any of it is unusable, also a certificate that has to wait. */
   private prepare(options: TlsOptions, material: Material): Prepared {
-    const credentials = new Credentials(options, material)
+    const lists = this.credentials?.trust?.lists
+    const credentials = new Credentials(options, material, lists)
     for (const role of this.roles) credentials.assertRole(role)
     const [next, inUse] = [material.identity, this.credentials?.material.identity]
     if (!next || !inUse || !isStepDown(next.chain, inUse.chain, wallTime())) return { credentials }
     return {
-      credentials: new Credentials(options, { ...material, identity: inUse }),
+      credentials: new Credentials(options, { ...material, identity: inUse }, lists),
       setAside: next,
     }
   }
@@ -154,7 +187,12 @@ export class CredentialsHolder {
       const until = lapse.early ? " until then" : ""
       warn(reloadFailed(`the old certificate stays in use${until}, since ${lapse.text}`))
     }
-    if (before) for (const warning of removedRestrictions(before, next, roles)) warn(warning)
+    if (before?.trust && next.trust) {
+      for (const reason of heldBack(next.trust, before.trust, wallTime()))
+        warn(reloadFailed(reason))
+      for (const warning of forgottenRevocations(before, next, roles)) warn(warning)
+    }
+    this.warnOnce(expiryWarnings(next.trust, wallTime()))
     this.warnOnce(lapseWarning(next))
     this.warnOfIdleRules(next, before)
     this.warnIfOnlyServer()
@@ -184,6 +222,17 @@ export class CredentialsHolder {
     const result = step()
     if (this.credentials !== before) this.onChange()
     return result
+  }
+
+  private followDates(): void {
+    this.takeUpWaiting()
+    const now = wallTime()
+    try {
+      if (now >= (this.current.trust?.reviewAt ?? Infinity)) this.apply({})
+    } catch (error) {
+      this.warnOnce([reloadFailed(`the old revocation list stays in use: ${String(error)}`)])
+    }
+    this.warnOnce(expiryWarnings(this.current.trust, now))
   }
 
   private takeUpWaiting(): void {
@@ -266,9 +315,9 @@ function reloadFailed(message: string): Warning {
 }
 
 /** Files as they are now. What was given directly comes from `kept`, as the caller may have wiped it. */
-function trustSources(options: TlsOptions, kept?: Material): TrustSources {
+function trustSources(options: TlsOptions, kept: Material, reads?: Plan["reads"]): TrustSources {
   return (name) =>
-    kept && options[`${name}File`] === undefined ? kept[name] : readSources(options, name)
+    !reads?.[name] && options[`${name}File`] === undefined ? kept[name] : readSources(options, name)
 }
 
 function sameBytes([a]: Source[], [b]: Source[]): boolean {

@@ -56,6 +56,9 @@ export interface TlsOptions {
   dangerouslySkipVerification?: boolean
 }
 
+/** For `updateTls`. `null` removes a setting, and `undefined` is refused. */
+export type TlsChanges = { [Name in keyof TlsOptions]?: TlsOptions[Name] | null }
+
 /** The options that hold the contents of files. */
 export const FILE_OPTIONS = ["cert", "key", "pfx", "ca", "crl"] as const
 export type FileOption = (typeof FILE_OPTIONS)[number]
@@ -77,6 +80,8 @@ const isText = (value: unknown): boolean =>
 const text: OptionCheck = ["a string that is not empty", isText]
 const path: OptionCheck = ["a path", isText]
 const flag: OptionCheck = ["true or false", (value) => typeof value === "boolean"]
+
+const ANYTHING: OptionCheck = ["anything", () => true]
 
 const CHECKS: Record<keyof TlsOptions, OptionCheck> = {
   cert: contentsList,
@@ -156,4 +161,25 @@ export function checkTlsOptions(options: TlsOptions): void {
   if (isGiven(options, "crl") && !isGiven(options, "ca") && (options.pins || options.psk)) {
     throw invalidOption("tls.crl has no effect on pins or a psk: set tls.ca too, or remove it")
   }
+}
+
+/** Throws as `checkTlsOptions` does, and for an option that is `undefined`. */
+export function splitChanges(changes: TlsChanges): {
+  given: TlsOptions
+  removed: (keyof TlsOptions)[]
+} {
+  const unchecked = Object.fromEntries(OPTION_NAMES.map((name) => [name, ANYTHING]))
+  checkOptions("tls", changes, unchecked, ADVICE)
+  const named = OPTION_NAMES.filter((name) => name in changes)
+  // It is most likely a value that was looked up under a wrong name.
+  const blank = named.find((name) => changes[name] === undefined)
+  if (blank) {
+    throw invalidOption(
+      `tls.${blank} is undefined in updateTls: give it a value, null to remove it, or leave it out to keep it`,
+    )
+  }
+  const entries = named.map((name) => [name, changes[name]] as const)
+  const given: TlsOptions = Object.fromEntries(entries.filter(([, value]) => value !== null))
+  checkTlsOptions(given)
+  return { given, removed: named.filter((name) => changes[name] === null) }
 }

@@ -1,12 +1,21 @@
-// What a call of `setTls` makes of the settings that were there before it.
+// What a call of `setTls` or `updateTls` makes of the settings that were there before it.
 
 import { resolve } from "node:path"
+import type { Identity } from "../pki/identity"
 import type { Contents } from "../pki/source"
-import { isGiven, OPTION_NAMES, PATH_OPTIONS, type TlsOptions } from "./options"
+import {
+  isGiven,
+  OPTION_NAMES,
+  PATH_OPTIONS,
+  splitChanges,
+  type TlsChanges,
+  type TlsOptions,
+} from "./options"
 
 type Name = keyof TlsOptions
 
 const OWN: readonly Name[] = ["cert", "key", "pfx", "certFile", "keyFile", "pfxFile"]
+const OTHERS = OPTION_NAMES.filter((name) => !OWN.includes(name))
 const TRUST: readonly Name[] = [
   "ca",
   "caFile",
@@ -25,13 +34,24 @@ export interface Settings {
   /** This side's certificate and key. */
   own: TlsOptions
   others: TlsOptions
+  /** The options of `own` that were given directly, and are not held on to. */
+  dropped?: readonly Name[]
+}
+
+/** What a call asks for. */
+export interface Plan {
+  settings: Settings
+  /** Whether this is to be read from `settings`. Otherwise it stays as it is. */
+  reads: Record<"own" | "ca" | "crl" | "allow", boolean>
+  /** A copy of our key in `settings`, to be wiped. */
+  lent?: Buffer
 }
 
 const namesAny = (options: TlsOptions, names: readonly Name[]): boolean =>
   names.some((name) => options[name] !== undefined)
 
-export const namesTrust = (options: TlsOptions): boolean => namesAny(options, TRUST)
-export const namesOwn = (options: TlsOptions): boolean => namesAny(options, OWN)
+const namesTrust = (options: TlsOptions): boolean => namesAny(options, TRUST)
+const namesOwn = (options: TlsOptions): boolean => namesAny(options, OWN)
 
 /** Also what `options` inherits, which a spread would drop. */
 function pick(options: TlsOptions, names: readonly Name[]): TlsOptions {
@@ -55,13 +75,12 @@ function detach(options: TlsOptions): TlsOptions {
 }
 
 /** `given` must have been checked. What it does not name stays, unless it names what to trust. */
-export function update(before: Settings | undefined, given: TlsOptions): Settings {
+export function planSet(before: Settings | undefined, given: TlsOptions): Plan {
   const own = pick(given, [...OWN, "passphrase"])
-  const others = pick(
-    given,
-    OPTION_NAMES.filter((name) => !OWN.includes(name)),
-  )
-  if (before === undefined || namesTrust(given)) return { own, others }
+  const others = pick(given, OTHERS)
+  if (before === undefined || namesTrust(given)) {
+    return { settings: { own, others }, reads: { own: true, ca: true, crl: true, allow: true } }
+  }
 
   const kept = { ...others, ...before.others }
   if (isGiven(given, "allow")) {
@@ -69,13 +88,69 @@ export function update(before: Settings | undefined, given: TlsOptions): Setting
     delete kept.allowFile
   }
   const changed = Object.entries(others).filter(([, value]) => value !== undefined)
-  return {
+  const settings = {
+    dropped: namesOwn(given) ? [] : before.dropped,
     own: {
       ...(namesOwn(given) ? own : before.own),
       passphrase: given.passphrase ?? before.own.passphrase,
     },
     others: { ...kept, ...Object.fromEntries(changed), passphrase: before.others.passphrase },
   }
+  return {
+    settings,
+    reads: { own: namesOwn(given), ca: false, crl: false, allow: isGiven(given, "allow") },
+  }
+}
+
+/** The options that a change to `name` takes the place of, itself among them. */
+function displacedBy(name: Name, isRemoval: boolean): readonly Name[] {
+  const setting = PATH_OPTIONS.find((one) => name === one || name === `${one}File`)
+  // To remove a path must not remove what was given directly.
+  if (setting === undefined || (isRemoval && name !== setting)) return [name]
+  const forms: Name[] = [setting, `${setting}File`]
+  if (isRemoval || !OWN.includes(name)) return forms
+  return setting === "pfx" ? OWN : [...forms, "pfx", "pfxFile"]
+}
+
+/** Only what `changes` names changes. `identity` is the newest that `before` has given. */
+export function planUpdate(before: Settings, changes: TlsChanges, identity?: Identity): Plan {
+  const { given, removed } = splitChanges(changes)
+  const named = OPTION_NAMES.filter((name) => name in given)
+  const displaced = [
+    ...named.flatMap((name) => displacedBy(name, false)),
+    ...removed.flatMap((name) => displacedBy(name, true)),
+  ]
+  const stays = (name: Name): boolean => !displaced.includes(name)
+  const earlier = { ...before.others, ...before.own }
+  const changesAny = (names: readonly Name[]): boolean =>
+    names.some(
+      (name) =>
+        name in given ||
+        (!stays(name) && (earlier[name] !== undefined || before.dropped?.includes(name))),
+    )
+  const reads = {
+    own: changesAny(OWN),
+    ca: changesAny(["ca", "caFile"]),
+    crl: changesAny(["crl", "crlFile"]),
+    allow: changesAny(["allow", "allowFile"]),
+  }
+
+  const dropped = before.dropped?.filter(stays) ?? []
+  // One half of a pair may change, and then needs the other.
+  const lent =
+    reads.own && dropped.includes("key")
+      ? identity?.key.export({ type: "pkcs8", format: "der" })
+      : undefined
+  const own = { ...pick(before.own, OWN.filter(stays)), ...pick(given, OWN) }
+  if (lent) own.key = lent
+  if (reads.own && dropped.includes("cert")) own.cert = identity?.chain.join("")
+  const others = { ...pick(before.others, OTHERS.filter(stays)), ...pick(given, OTHERS) }
+  // A new passphrase is for the files that come with it, or for all if none does.
+  const passphrase = (old: string | undefined, isNamed: boolean): string | undefined =>
+    !stays("passphrase") && (isNamed || !(reads.own || reads.ca)) ? given.passphrase : old
+  own.passphrase = passphrase(before.own.passphrase, reads.own)
+  others.passphrase = passphrase(before.others.passphrase ?? before.own.passphrase, reads.ca)
+  return { settings: { own, others, dropped }, reads, lent }
 }
 
 const copyOf = (contents: Contents): Contents =>
@@ -88,10 +163,11 @@ function withCopies({ cert, key, ...rest }: TlsOptions): TlsOptions {
 }
 
 /** The form in which settings are kept, once they have proved usable. */
-export function forKeeping({ own, others }: Settings): Settings {
+export function forKeeping({ own, others, dropped = [] }: Settings): Settings {
   // A key that no reload will read again is not held on to.
   const reloads = namesAny(own, ["certFile", "keyFile", "pfxFile"])
   return {
+    dropped: reloads ? [] : OWN.filter((name) => own[name] !== undefined || dropped.includes(name)),
     own: detach(reloads ? withCopies(own) : pick(own, ["passphrase"])),
     others: detach({
       ...others,

@@ -1,6 +1,7 @@
 // Finds the certificates and revocation lists in a source: PEM, DER, PKCS#7 or PKCS#12.
 
 import { X509Certificate } from "node:crypto"
+import { parseList, type RevocationList } from "./crl"
 import { openPkcs12 } from "./encrypted"
 import { type Bundle, native, refusedStep } from "./native"
 import { type Block, readBlocks, selectBlocks, toPem, UNMARKED } from "./pem"
@@ -22,36 +23,55 @@ function problemWith({ label }: Block, wanted: string): string {
   return `holds a damaged ${held}: copy the file again`
 }
 
-function bundleIn(der: Buffer): Bundle | undefined {
+export interface Held {
+  certificates: Buffer[]
+  lists: RevocationList[]
+}
+
+function attempt<T>(read: () => T): T | undefined {
   try {
-    return native.readBundle(der)
+    return read()
   } catch (error) {
     refusedStep(error)
     return undefined
   }
 }
 
+function withListsParsed(bundle?: Bundle): Held | undefined {
+  return bundle && { certificates: bundle.certificates, lists: bundle.lists.map(parseList) }
+}
+
+function bundleIn(der: Buffer, label?: string): Held | undefined {
+  // A list may be long. Alone in its block, as it nearly always is, it is parsed only once.
+  const alone = label?.endsWith("CERTIFICATE") ? undefined : attempt(() => parseList(der))
+  if (alone) return { certificates: [], lists: [alone] }
+  return attempt(() => withListsParsed(native.readBundle(der)))
+}
+
 /** The contents decide, not the label: Windows writes PKCS#7 under that of a certificate. */
-function open(source: Source, block: Block, wanted: string, orPkcs12 = false): Bundle {
+function open(source: Source, block: Block, wanted: string, orPkcs12 = false): Held {
   const bundle =
-    bundleIn(block.der) ?? (orPkcs12 ? openPkcs12(source, block.der, false) : undefined)
+    bundleIn(block.der, block.label) ??
+    (orPkcs12 ? withListsParsed(openPkcs12(source, block.der, false)) : undefined)
   if (bundle === undefined) throw badCredentials(source, problemWith(block, wanted))
   return bundle
 }
 
 /** Gives `undefined` if the block is no certificate, list or bundle. */
-function listsInBlock({ der }: Block): Buffer[] | undefined {
+function listsInBlock({ der, label }: Block): RevocationList[] | undefined {
   // Only OpenSSL can tell whether a last byte that looks like a line end belongs to the DER.
   const lineEnd = /\r?\n$/.exec(der.subarray(-2).toString("latin1"))?.[0].length
-  return (bundleIn(der) ?? (lineEnd ? bundleIn(der.subarray(0, -lineEnd)) : undefined))?.lists
+  return (
+    bundleIn(der, label) ?? (lineEnd ? bundleIn(der.subarray(0, -lineEnd), label) : undefined)
+  )?.lists
 }
 
 /**
  * The lists that stand under none of these `labels`, or under no label at all. A certificate in such
  * a place is not trusted, as in node:tls. What cannot be read might be a list, so it is refused.
  */
-function strayLists(source: Source, labels: RegExp): Buffer[] {
-  return readBlocks(source).flatMap((block) => {
+function strayLists(source: Source, labels: RegExp, blocks: Block[]): RevocationList[] {
+  return blocks.flatMap((block) => {
     const { label } = block
     if (label === undefined || labels.test(label) || label.endsWith("PRIVATE KEY")) return []
     const lists = listsInBlock(block)
@@ -69,6 +89,7 @@ export function listsBeside(source: Source, isKey: boolean): Buffer[] {
   return readBlocks(source)
     .filter(({ label }) => (label === undefined ? !isKey : !label.endsWith("PRIVATE KEY")))
     .flatMap((block) => listsInBlock(block) ?? [])
+    .map(({ der }) => der)
 }
 
 export function parseCertificate(source: Source, data: Buffer | string): X509Certificate {
@@ -92,18 +113,20 @@ export function readCertificates(source: Source): X509Certificate[] {
 }
 
 /** For `crl`. At least one. */
-export function readLists(source: Source): Buffer[] {
-  const lists = selectBlocks(source, LISTS, "a revocation list").flatMap(
+export function readLists(source: Source): RevocationList[] {
+  const blocks = readBlocks(source)
+  const lists = selectBlocks(source, LISTS, "a revocation list", blocks).flatMap(
     (block) => open(source, block, "revocation list").lists,
   )
-  lists.push(...strayLists(source, LISTS))
+  lists.push(...strayLists(source, LISTS, blocks))
   if (lists.length > 0) return lists
   throw badCredentials(source, "should hold a revocation list, but holds none")
 }
 
 /** For `ca`, where lists may stand among the certificates. At least one of either. */
-export function readTrusted(source: Source): Bundle {
-  const bundles = selectBlocks(source, TRUST, "a certificate").map((block) => {
+export function readTrusted(source: Source): Held {
+  const blocks = readBlocks(source)
+  const bundles = selectBlocks(source, TRUST, "a certificate", blocks).map((block) => {
     // Its trust settings can forbid a use, and dropping them would allow it.
     if (block.label === "TRUSTED CERTIFICATE") {
       throw badCredentials(
@@ -115,7 +138,7 @@ export function readTrusted(source: Source): Bundle {
     return open(source, block, "certificate", true)
   })
   const certificates = bundles.flatMap((bundle) => bundle.certificates)
-  const lists = [...bundles.flatMap((bundle) => bundle.lists), ...strayLists(source, TRUST)]
+  const lists = [...bundles.flatMap((bundle) => bundle.lists), ...strayLists(source, TRUST, blocks)]
   if (certificates.length + lists.length > 0) return { certificates, lists }
   throw badCredentials(source, "should hold a certificate, but holds none")
 }

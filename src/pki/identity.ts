@@ -73,7 +73,7 @@ function checkApplied(source: Source, lists: Buffer[], trusted: TrustSources): v
     ...trusted("ca").flatMap((each) => readTrusted(each).lists),
     ...trusted("crl").flatMap(readLists),
   ]
-  if (lists.every((list) => applied.some((other) => other.equals(list)))) return
+  if (lists.every((list) => applied.some((other) => other.der.equals(list)))) return
   throw badCredentials(
     source,
     "holds a revocation list, which has no effect there: move it to tls.crl or tls.ca",

@@ -10,11 +10,16 @@ export interface ListFacts {
   until?: string
 }
 
-export interface Trust {
+export interface ParsedList {
+  /** `start` and `end` are in seconds since 1970. */
+  facts(): ListFacts & { start?: number; end?: number; scope: Buffer; isDelta: boolean }
+}
+
+export interface Store {
   /** The lists that cannot be applied, with their places among those given. */
-  flaws(): (ListFacts & { index: number; flaw: "extension" | "base" | "signature" })[]
-  /** A list of `earlier` that names a certificate which this trust would let in. */
-  forgotten(earlier: Trust): ListFacts | undefined
+  flaws(): { index: number; flaw: "extension" | "base" | "signature" }[]
+  /** The places of the lists of `earlier` that name a certificate which this store would let in. */
+  forgotten(earlier: Store): number[]
 }
 
 export interface Context {
@@ -50,13 +55,14 @@ export interface AlternativeName {
 
 /** Certificates, keys and revocation lists cross this boundary as DER. */
 interface CredentialsAddon {
+  RevocationList: new (der: Buffer) => ParsedList
   Trust: new (
     certificates: Buffer[],
-    lists: Buffer[],
+    lists: ParsedList[],
     options: { demandLists: boolean; withOpenSslDefaults: boolean },
-  ) => Trust
+  ) => Store
   Verifier: new (options: {
-    trust?: Trust
+    trust?: Store
     keyHashes: Buffer[]
     acceptAny: boolean
     partialChain: boolean
@@ -68,7 +74,7 @@ interface CredentialsAddon {
     groups?: string
     chain?: Buffer[]
     key?: Buffer
-    trust?: Trust
+    trust?: Store
   }) => Context)
   signCertificate(options: {
     key: Buffer
@@ -95,8 +101,6 @@ interface CredentialsAddon {
   }): { der: Buffer; size: number; added: boolean[] }
   /** By its issuer's name alone. */
   isListOf(list: Buffer, authority: Buffer): boolean
-  /** When the next list is due, in seconds since 1970. */
-  endOfList(list: Buffer): number | undefined
   readBundle(der: Buffer): Bundle
   readStrictPem(text: Buffer): Bundle
   readPkcs12(der: Buffer, passphrase: Buffer, withKey: boolean): Bundle

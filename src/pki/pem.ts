@@ -179,8 +179,12 @@ const LOOKALIKES: [RegExp, string][] = [
 ]
 
 /** The blocks whose label matches, with bare DER. Throws if there is none. */
-export function selectBlocks(source: Source, labels: RegExp, wanted: string): Block[] {
-  const blocks = readBlocks(source)
+export function selectBlocks(
+  source: Source,
+  labels: RegExp,
+  wanted: string,
+  blocks = readBlocks(source),
+): Block[] {
   const found = blocks.filter(({ label }) => label === undefined || labels.test(label))
   if (found.length > 0) return found
   const label = blocks[0].label ?? ""

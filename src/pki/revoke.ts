@@ -56,7 +56,7 @@ export function revocableIn(source: Source, { chain: [own], label }: Authority):
 
 /** Only lists are written back, so a certificate or key that stood beside them would be lost. */
 function listsAloneIn(source: Source): Buffer[] {
-  const lists = readLists(source)
+  const lists = readLists(source).map(({ der }) => der)
   const other = readBlocks(source).find(({ label }) => /CERTIFICATE|KEY/.test(label ?? ""))
   if (!other) return lists
   throw badCredentials(

@@ -4,7 +4,8 @@
 import { createHash } from "node:crypto"
 import { quote } from "../errors"
 import { readLists, readTrusted } from "./bundle"
-import { native, type Trust } from "./native"
+import { listsToKeep, nextStart, type RevocationList } from "./crl"
+import { native, type Store } from "./native"
 import { badCredentials, type Source } from "./source"
 
 /** The roots that node:tls trusts by default. */
@@ -20,6 +21,68 @@ const FLAWS = {
   extension: "has a critical extension that OpenSSL does not know: get one without it",
   base: "is a delta, and the full list that it adds to is missing: give that too",
   signature: "was not signed by the trusted authority of that name: get that authority's own",
+}
+
+interface Options {
+  /** Each authority in a chain must have a current list. */
+  demandLists: boolean
+  withOpenSslDefaults: boolean
+}
+
+/** Authorities and revocation lists. */
+export class Trust {
+  readonly store: Store
+  /** Those given, then those kept. */
+  readonly lists: readonly RevocationList[]
+  readonly #certificates: Buffer[]
+  readonly #options: Options
+
+  /** `kept` are earlier lists that stand in for given ones, until `reviewAt` at least. */
+  constructor(
+    certificates: Buffer[],
+    readonly given: readonly RevocationList[],
+    options: Options,
+    readonly kept: readonly RevocationList[] = [],
+    readonly reviewAt = Infinity,
+  ) {
+    this.#certificates = certificates
+    this.#options = options
+    this.lists = [...given, ...kept]
+    this.store = new native.Trust(
+      certificates,
+      this.lists.map(({ parsed }) => parsed),
+      options,
+    )
+  }
+
+  /** The lists whose dates count. */
+  get demanded(): readonly RevocationList[] {
+    return this.#options.demandLists ? this.lists : []
+  }
+
+  /** With what it needs of the lists `inUse` to refuse nobody for the dates of its own. */
+  replacing(inUse: readonly RevocationList[], now: number): Trust {
+    const kept = listsToKeep(this.demanded, inUse, now)
+    if (kept.length === 0) return this
+    return new Trust(
+      this.#certificates,
+      this.given,
+      this.#options,
+      kept,
+      nextStart(this.given, now),
+    )
+  }
+
+  /** A list of `earlier` that names a certificate which this trust would let in. */
+  forgotten(earlier: Trust): RevocationList | undefined {
+    const wasAwaited = (old: RevocationList): boolean =>
+      earlier.kept.includes(old) &&
+      this.lists.some(
+        ({ isDelta, issuer, start }) => !isDelta && issuer === old.issuer && start > old.start,
+      )
+    const lists = this.store.forgotten(earlier.store).map((index) => earlier.lists[index])
+    return lists.find((list) => !wasAwaited(list))
+  }
 }
 
 const stores = new Map<string, WeakRef<Trust>>()
@@ -43,20 +106,19 @@ function shared(owner: string, sources: Source[], build: () => Trust): Trust {
 }
 
 interface List {
-  der: Buffer
+  list: RevocationList
   source: Source
 }
 
 const listsIn = (source: Source, all = readLists(source)): List[] =>
-  all.map((der) => ({ der, source }))
+  all.map((list) => ({ list, source }))
 
-function build(
-  certificates: Buffer[],
-  lists: List[],
-  options: { demandLists: boolean; withOpenSslDefaults: boolean },
-): Trust {
-  const ders = lists.map(({ der }) => der)
-  return new native.Trust(certificates, ders, options)
+function build(certificates: Buffer[], lists: List[], options: Options): Trust {
+  return new Trust(
+    certificates,
+    lists.map(({ list }) => list),
+    options,
+  )
 }
 
 /** Lists in `ca` only revoke. Those in `crl` must also be current, and cover every authority. */
@@ -88,9 +150,9 @@ export function trustInNodeRoots(roots: NodeRoots, crls: Source[], strict: boole
 }
 
 function checkLists(trust: Trust, lists: List[]): Trust {
-  const [first] = trust.flaws()
+  const [first] = trust.store.flaws()
   if (first === undefined) return trust
-  const { index, flaw, issuer, from } = first
-  const problem = `holds a revocation list of ${quote(issuer)}, from ${from}, that ${FLAWS[flaw]}`
-  throw badCredentials(lists[index].source, problem)
+  const { list, source } = lists[first.index]
+  const problem = `holds a revocation list of ${quote(list.issuer)}, from ${list.from}, that ${FLAWS[first.flaw]}`
+  throw badCredentials(source, problem)
 }

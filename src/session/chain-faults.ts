@@ -19,6 +19,7 @@ export interface Judge {
 
 /** OpenSSL's X509_V_ERR_ numbers, or the meaning that the addon gives them. */
 const Code = {
+  NoList: 3,
   NotYetValid: 9,
   Expired: 10,
   SelfSigned: 18,
@@ -26,6 +27,7 @@ const Code = {
   Unverifiable: 21,
   Revoked: 23,
   NotPinned: 28,
+  OutOfScope: 44,
   NoCertificateAccepted: 50,
   WrongName: 62,
   SmallKey: 66,
@@ -120,6 +122,7 @@ function worthTelling(faults: readonly Fault[]): Fault[] {
   for (const fault of faults.toReversed())
     if (!byCode.has(fault.code)) byCode.set(fault.code, fault)
   if (byCode.has(Code.Unverifiable)) byCode.delete(Code.NoLocalIssuer)
+  if (byCode.has(Code.OutOfScope)) byCode.delete(Code.NoList)
   return [...byCode.values()].slice(0, MOST_FAULTS_TOLD)
 }
 

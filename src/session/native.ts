@@ -34,6 +34,9 @@ export interface Connection {
   peer(): Proof | undefined
   failure(): Failure
   ticket(): Buffer | undefined
+  /** As the verifier's own and the addon's, for the certificates of this handshake. */
+  judge(verifier: Verifier, peerIsServer: boolean, servername: string): Fault[]
+  lastValidSecond(verifier: Verifier, peerIsServer: boolean, servername: string): number | undefined
   /** Set by us, and called from inside `decrypt`. */
   findPsk?: (identity: Buffer) => Buffer | undefined
 }

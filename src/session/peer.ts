@@ -7,7 +7,7 @@ import { provenBy } from "./admission"
 import type { Credentials, Peer, Role } from "./credentials"
 import { certificateRefusal, noCertificate, pskRefusal, type SessionError } from "./failure"
 import { digest, type Evidence, evidenceIn, isSameIdentity, isSuccessor } from "./identity"
-import type { Proof } from "./native"
+import type { Connection, Proof } from "./native"
 import { noteRefused } from "./refused"
 
 /** Our side of a session. */
@@ -21,6 +21,9 @@ export function servernameOf(credentials: Credentials, { role, servername }: Sid
   if (role === "server") return ""
   return normalizeServername(servername ?? credentials.servername ?? "localhost")
 }
+
+/** While a session lasts, its connection can judge the peer again at a fraction of the cost. */
+export const connections = new WeakMap<VerifiedPeer, Connection>()
 
 /** A peer that passed every check. It holds no native state, so it outlives its session. */
 export class VerifiedPeer implements Omit<Peer, "routingId"> {
@@ -108,7 +111,10 @@ export function expiryOf(peer: VerifiedPeer, own: Credentials): number {
   const { role, presented, servername } = evidenceOf(peer)
   const { proves, verifier } = own.policy(role)
   if (!verifier || proves !== "names" || presented.length === 0) return Infinity
-  const last = native.lastValidSecond(verifier, presented, role === "client", servername)
+  const connection = connections.get(peer)
+  const last = connection
+    ? connection.lastValidSecond(verifier, role === "client", servername)
+    : native.lastValidSecond(verifier, presented, role === "client", servername)
   // Some versions of OpenSSL accept a certificate throughout the second that it names.
   return last === undefined ? 0 : (last + 1) * 1000
 }
@@ -146,7 +152,10 @@ function verifyAgain(
 
   if (presented.length === 0) return noCertificate(credentials)
   const servername = servernameOf(credentials, side)
-  const faults = verifier.judge(presented, side.role === "client", servername)
+  const isServer = side.role === "client"
+  const faults =
+    connections.get(peer)?.judge(verifier, isServer, servername) ??
+    verifier.judge(presented, isServer, servername)
   if (faults.length === 0) return undefined
   return certificateRefusal(faults, presented, { role: side.role, servername, credentials })
 }

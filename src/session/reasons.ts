@@ -23,7 +23,7 @@ export const VERDICTS = new Map<number, [code: string, remedy: string]>([
     3,
     [
       "UNABLE_TO_GET_CRL",
-      "put the list of its issuer into tls.crl, which needs one from every authority in a chain",
+      "put the list of its issuer into tls.crl, which needs one from every authority in a chain. A delta, an indirect list or one for only some reasons does not count",
     ],
   ],
   [4, ["UNABLE_TO_DECRYPT_CERT_SIGNATURE", REISSUE]],
@@ -51,7 +51,13 @@ export const VERDICTS = new Map<number, [code: string, remedy: string]>([
   [32, ["UNSPECIFIED", "issue that authority again with the key usage keyCertSign"]],
   [34, ["UNSPECIFIED", "issue it again without the critical extension that OpenSSL does not know"]],
   [35, ["UNSPECIFIED", "issue the list's authority again with the key usage cRLSign"]],
-  [44, ["UNSPECIFIED", "put the list from its CRL distribution point into tls.crl"]],
+  [
+    44,
+    [
+      "UNSPECIFIED",
+      "that list is limited to a distribution point or a kind of certificate that this one does not have: add a list of its issuer without that limit to tls.crl, or the list of a distribution point that the certificate names, if it names any",
+    ],
+  ],
   [47, ["UNSPECIFIED", WITHIN_CONSTRAINTS]],
   [48, ["UNSPECIFIED", WITHIN_CONSTRAINTS]],
   [66, ["ERR_SSL_EE_KEY_TOO_SMALL", STRONGER]],

@@ -13,7 +13,7 @@ import type { Credentials, OwnSide, Role } from "./credentials"
 import { explain, type SessionError } from "./failure"
 import { digest } from "./identity"
 import { Connection, Status, status } from "./native"
-import { servernameOf, VerifiedPeer, type Side } from "./peer"
+import { connections, servernameOf, VerifiedPeer, type Side } from "./peer"
 import { PskSearch } from "./psk"
 import { Ticket } from "./ticket"
 
@@ -168,6 +168,7 @@ export class Session {
   destroy(): void {
     if (this.#deferred) return void this.#deferred.push(() => this.destroy())
     this.#lastTicket = this.ticket
+    if (this.peer) connections.delete(this.peer)
     this.#connection?.destroy()
     this.#connection = this.#credentials = undefined
     this.pending = 0
@@ -203,6 +204,7 @@ export class Session {
         proof.pskIdentity &&
         (offered ? digest(offered.key) : this.#pskSearch?.digestOf(proof.pskIdentity))
       this.peer = new VerifiedPeer(proof, credentials, this.#side, pskDigest)
+      connections.set(this.peer, connection)
     }
     if (state === "failed") {
       this.error = explain(connection.failure(), {

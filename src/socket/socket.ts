@@ -4,7 +4,7 @@
 import * as zmq from "zeromq"
 import { type PartLike, toParts } from "../codec/message"
 import type { SocketCore, Stats } from "../core/socket-core"
-import type { TlsOptions } from "../credentials/options"
+import type { TlsChanges, TlsOptions } from "../credentials/options"
 import { invalidOption, quote } from "../errors"
 import { type LinkOptions, makeSettings } from "../link/settings"
 import { isClosed } from "../patterns/errors"
@@ -206,6 +206,19 @@ export abstract class Socket {
   setTls(options: TlsOptions): Promise<void> {
     const core = this.#open()
     wiringOf(this).credentials.set(options)
+    return core.handleCredentials()
+  }
+
+  /**
+   * Changes only the settings that it names, or throws and keeps them all. `null` removes one, and
+   * `undefined` is refused. Current peers are checked again, as after `setTls`.
+   *
+   * @example
+   * await socket.updateTls({ ca: [oldAuthority, newAuthority] })
+   */
+  updateTls(changes: TlsChanges): Promise<void> {
+    const core = this.#open()
+    wiringOf(this).credentials.update(changes)
     return core.handleCredentials()
   }
 

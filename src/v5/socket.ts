@@ -111,7 +111,7 @@ class EventSocket extends EventEmitter {
   }
 
   /**
-   * The socket underneath, for `events`, `peers`, `ready`, `flush` and `setTls`.
+   * The socket underneath, for `events`, `peers`, `ready`, `flush` and `updateTls`.
    *
    * @example
    * socket.tlsSocket.events.on("handshake", ({ peer }) => console.log(peer.pin))
@@ -237,7 +237,9 @@ for (const [name, number] of Object.entries(options)) {
 Object.defineProperty(EventSocket.prototype, "tls", {
   configurable: true,
   set() {
-    throw invalidOption("tls is no property: use socket(type, { tls }), or socket.tlsSocket.setTls")
+    throw invalidOption(
+      "tls is no property: use socket(type, { tls }), or socket.tlsSocket.updateTls",
+    )
   },
 })
 

@@ -56,6 +56,7 @@ function hold(t, role, options, socketType) {
     credentials: () => holder.current,
     assume: (other) => holder.assume(other),
     setTls: (next) => holder.set(next),
+    updateTls: (changes) => holder.update(changes),
     judge: (tls) => verdict(holder.current, role, tls),
     /** The pin of the certificate that this server shows, which must be one of these. */
     shows: (...pairs) =>

@@ -1,8 +1,19 @@
 // Revocation lists.
 const t = require("tap")
 const { Credentials } = require("../../dist/credentials/credentials.js")
-const { createAuthority, datedList, DELTA, file, openssl, pkcs7 } = require("../support/openssl.js")
+const {
+  certify,
+  createAuthority,
+  datedList,
+  DELTA,
+  file,
+  LOCAL,
+  openssl,
+  pkcs7,
+} = require("../support/openssl.js")
+const { recheck } = require("../../dist/session/session.js")
 const pki = require("../support/pki.js")
+const { handshake } = require("../support/sessions.js")
 const { emptyFolder } = require("../support/program.js")
 const { hold, OK, poll, takeCodes, verdict, warned, writeFiles } = require("./holding.js")
 
@@ -129,4 +140,78 @@ t.test("a change that lets a revoked peer back in warns, unless a newer list doe
   }
   changes([{ ca, crl: full }, { crl: newer }])
   t.strictSame(takeCodes(), [])
+})
+
+t.test(
+  "removeFromCRL in a delta revokes nobody, and ends a hold if it can be relied on",
+  async (t) => {
+    const base = (reason, number = "01") =>
+      datedList(root, [{ ...bob, reason }], { from: -3, number })
+    const removal = (options, by = root) =>
+      datedList(by, [{ ...bob, reason: "removeFromCRL" }], {
+        number: "02",
+        extension: DELTA,
+        ...options,
+      })
+    const held = base("certificateHold")
+    for (const [what, crl, expected] of [
+      ["alone", [older, removal()], OK],
+      ["after a hold", [held, removal()], OK],
+      ["after a revocation for good", [base("keyCompromise"), removal()], REVOKED],
+      ["before a new hold", [base("certificateHold", "03"), removal()], REVOKED],
+      ["when it has expired", [held, removal({ from: -2, until: -1 })], REVOKED],
+      ["when another key signed it", [held, removal({}, namesake)], REVOKED],
+      ["in a full list", [base("removeFromCRL")], REVOKED],
+    ]) {
+      t.strictSame(verdicts({ ca, crl }, "server"), [OK, expected], what)
+    }
+  },
+)
+
+t.test("a list for one distribution point vouches for those who name it", async (t) => {
+  const extensions = `${LOCAL}\ncrlDistributionPoints=URI:http://crl.example.test/7`
+  const member = certify("member", { issuer: root, extensions })
+  const crl = KINDS["a list for one distribution point"]
+  t.strictSame(verdicts({ ca, crl }, "server", [member]), [OK])
+  const { error } = handshake({ ...alice, ...pki.client }, { ...pki.server, ca, crl }).server
+  t.match(error.message, /add a list of its issuer without that limit to tls\.crl/)
+  t.notMatch(error.message, /Also/)
+  t.strictSame(
+    verdicts({ ca, crl: [crl, newer] }, "server"),
+    [OK, REVOKED],
+    "and that advice works",
+  )
+})
+
+t.test("an intermediate's list must bear its signature, also after a good one", async (t) => {
+  const peer = { ...carol, ...pki.client }
+  const judge = (by) => {
+    const credentials = new Credentials({ ...pki.server, ca, crl: [newer, datedList(by, [])] })
+    return [1, 2].map(() => verdict(credentials, "server", peer))
+  }
+  t.strictSame(judge(middle), [OK, OK])
+  const failure = "CRL_SIGNATURE_FAILURE"
+  t.strictSame(judge(createAuthority("middle", root)), [failure, failure])
+})
+
+t.test("an open session is judged again just as one that has ended", async (t) => {
+  const forged = pki.issue({ issuer: namesake })
+  const lenient = { ...pki.server, pins: [forged.pin] }
+  for (const [pair, before, after] of [
+    [bob, { ca }, { ca, crl: newer }],
+    [bob, { ca }, { ca, crl: full }],
+    [bob, { ca }, { ca, crl: KINDS["an expired list"] }],
+    [bob, { ca }, { ca: namesake.cert }],
+    [carol, { ca }, { ca, crl: newer }],
+    [carol, { ca }, { ca: middle.cert, allowPartialTrustChain: true }],
+    [forged, lenient, { ca }],
+  ]) {
+    const { server } = handshake({ ...pair, ...pki.client }, { ...pki.server, ...before })
+    const credentials = new Credentials({ ...pki.server, ...after })
+    const judge = () => recheck(credentials, server.peer, { role: "server" })?.code ?? OK
+    const whileOpen = judge()
+    server.destroy()
+    const expected = verdict(credentials, "server", { ...pair, ...pki.client })
+    t.strictSame([whileOpen, judge()], [expected, expected])
+  }
 })

@@ -10,7 +10,7 @@ const pki = require("../support/pki.js")
 const { createSession, decrypt, drain, encrypt, handshake } = require("../support/sessions.js")
 const { attempt, nearby } = require("./arbitraries.js")
 
-const { Connection, Context, Trust, Verifier, status } = addon
+const { Connection, Context, RevocationList, Trust, Verifier, status } = addon
 const OPEN = 1
 const certificateOf = ({ cert }) => new X509Certificate(cert).raw
 const keyOf = ({ key }) => createPrivateKey(key).export({ type: "pkcs8", format: "der" })
@@ -21,7 +21,8 @@ const pkcs7 = openssl`crl2pkcs7 -nocrl -certfile ${file(pki.server.cert)} -outfo
 const encryptedKey = openssl`pkcs8 -topk8 -in ${file(pki.server.key)} -passout pass:x -noiter -outform DER`
 
 const trustOptions = { demandLists: false, withOpenSslDefaults: false }
-const trust = new Trust([ca], [crl], trustOptions)
+const list = new RevocationList(crl)
+const trust = new Trust([ca], [list], trustOptions)
 const rules = { trust, keyHashes: [], acceptAny: false, partialChain: true, securityLevel: 2 }
 const verifier = new Verifier(rules)
 const contextOptions = {
@@ -49,7 +50,7 @@ function openPair() {
   return { client, server }
 }
 
-const near = nearby(trust, verifier, context, cert, key, Object.create(Context.prototype))
+const near = nearby(list, trust, verifier, context, cert, key, Object.create(Context.prototype))
 
 const ticket = { session: openPair().client.ticket(), intermediates: [ca] }
 const fields = {
@@ -63,9 +64,10 @@ const fields = {
   authorityKeyIdentifier: "keyid",
 }
 const connect = (...args) => new Connection(...args).destroy()
+const linked = openPair()
 const CALLS = {
-  Trust: [(...args) => new Trust(...args).flaws(), [ca], [crl], trustOptions],
-  forgotten: [(other) => trust.forgotten(other), new Trust([ca], [crl], trustOptions)],
+  Trust: [(...args) => new Trust(...args).flaws(), [ca], [list], trustOptions],
+  forgotten: [(other) => trust.forgotten(other), new Trust([ca], [list], trustOptions)],
   Verifier: [(...args) => new Verifier(...args), { ...rules, keyHashes: [Buffer.alloc(32)] }],
   judge: [(...args) => verifier.judge(...args), [cert, ca], true, "localhost"],
   Context: [(...args) => new Context(...args), { ...contextOptions, groups: "X25519" }],
@@ -78,7 +80,14 @@ const CALLS = {
     { ...fields.issuer, earlier: [crl], certificates: [cert], now: 1, from: 0, until: 2 },
   ],
   isListOf: [addon.isListOf, crl, ca],
-  endOfList: [addon.endOfList, crl],
+  RevocationList: [(der) => new RevocationList(der).facts(), crl],
+  "judge of a connection": [(...args) => linked.client.judge(...args), verifier, true, "localhost"],
+  "lastValidSecond of a connection": [
+    (...args) => linked.server.lastValidSecond(...args),
+    verifier,
+    false,
+    "",
+  ],
   lastValidSecond: [addon.lastValidSecond, verifier, [cert, ca], true, "localhost"],
   readPkcs12: [addon.readPkcs12, pfx, Buffer.from("x"), true],
   readBundle: [addon.readBundle, Buffer.concat([cert, crl, pkcs7])],
@@ -104,6 +113,7 @@ t.test("methods of a connection, in any order", async (t) => {
     decrypt: [bytes, 0, Buffer.alloc(128), 0],
     encrypt: [bytes, 0, 64, bytes, 0],
     drain: [bytes, 0],
+    judge: [verifier, true, "localhost"],
     ...Object.fromEntries(
       ["close", "rest", "destroy", "peer", "failure", "ticket"].map((m) => [m, []]),
     ),

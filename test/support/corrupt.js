@@ -19,15 +19,28 @@ function corrupted(valid) {
     .map((edits) => edits.reduce(apply, Buffer.from(valid)))
 }
 
-/** Passes if `check` throws for no value of `arbitrary`. */
-function checkProperty(t, defaultRuns, arbitrary, check) {
+function settingsFor(t, defaultRuns) {
   const seed = Number(process.env.FUZZ_SEED ?? randomInt(2 ** 31))
-  const numRuns = Number(process.env.FUZZ_RUNS ?? defaultRuns)
   // Printed first, in case the process crashes.
   t.comment(`FUZZ_SEED=${seed}`)
   t.setTimeout(0)
-  const property = fc.property(arbitrary, (value) => void check(value))
-  t.doesNotThrow(() => fc.assert(property, { seed, numRuns }), `${numRuns} runs`)
+  return { seed, numRuns: Number(process.env.FUZZ_RUNS ?? defaultRuns) }
 }
 
-module.exports = { checkProperty, corrupted }
+/** Passes if `check` throws for no value of `arbitrary`. */
+function checkProperty(t, defaultRuns, arbitrary, check) {
+  const settings = settingsFor(t, defaultRuns)
+  const property = fc.property(arbitrary, (value) => void check(value))
+  t.doesNotThrow(() => fc.assert(property, settings), `${settings.numRuns} runs`)
+}
+
+/** As `checkProperty`. A run that waits for what never comes fails in the end. */
+function checkAsyncProperty(t, defaultRuns, arbitrary, check) {
+  const settings = { ...settingsFor(t, defaultRuns), timeout: 60_000 }
+  return t.resolves(
+    fc.assert(fc.asyncProperty(arbitrary, check), settings),
+    `${settings.numRuns} runs`,
+  )
+}
+
+module.exports = { checkAsyncProperty, checkProperty, corrupted }

@@ -54,13 +54,15 @@ const chained = (pair, ...above) => ({
   key: pair.key,
 })
 
-/** The revocation list of `issuer`, naming each `{ cert }` in `revoked`. */
+/** The revocation list of `issuer`, naming each `{ cert, reason? }` in `revoked`. */
 function revocationList(issuer, revoked, flags = [], settings = "") {
   const config = file(
     `[ca]\ndefault_ca=it\n[it]\ndatabase=${file("")}\nunique_subject=no\n${settings}`,
   )
   const signer = ["-config", config, "-cert", file(issuer.cert), "-keyfile", file(issuer.key)]
-  for (const { cert } of revoked) openssl`ca ${signer} -md sha256 -revoke ${file(cert)}`
+  for (const { cert, reason } of revoked) {
+    openssl`ca ${signer} -md sha256 -revoke ${file(cert)} ${reason && ["-crl_reason", reason]}`
+  }
   return String(openssl`ca ${signer} -md sha256 -gencrl -crldays 2 ${flags}`)
 }
 

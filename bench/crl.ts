@@ -24,10 +24,16 @@ const MiB = 2 ** 20
 
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1]
 
+/** Processor time in milliseconds, which other programs on the machine do not add to. */
+function busy(): number {
+  const { user, system } = process.cpuUsage()
+  return (user + system) / 1000
+}
+
 function timed(step: () => unknown): number {
-  const start = performance.now()
+  const start = busy()
   step()
-  return performance.now() - start
+  return busy() - start
 }
 
 /** Signs lists of `size` made-up entries, and of the certificates that it is given. */
@@ -77,9 +83,9 @@ function handshakes(tls: TlsOptions, crlFile: string, peers: TlsOptions[]): numb
 
 /** The longest time for which the event loop did not turn during `step`. */
 async function longestBlock(step: () => Promise<unknown>): Promise<number> {
-  let [last, longest] = [performance.now(), 0]
+  let [last, longest] = [busy(), 0]
   const look = (): void => {
-    const now = performance.now()
+    const now = busy()
     longest = Math.max(longest, now - last)
     last = now
   }
@@ -189,7 +195,7 @@ async function measure(
   const [early, late] = [sizes.slice(0, half), sizes.slice(-half)].map((some) => Math.max(...some))
   console.log(verdict("handshake", listed, "without the list", unlisted, "ms", 1.2))
   console.log(verdict("reload", median(blocks), "parsing the list", parsing, "ms", 3))
-  console.log(`slowest reload: ${Math.max(...blocks).toPrecision(3)} ms`)
+  console.log(verdict("slowest reload", Math.max(...blocks), "parsing the list", parsing, "ms", 3))
   console.log(verdict("most memory in the second half", late, "in the first", early, "MiB", 1.1))
 }
 

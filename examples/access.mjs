@@ -4,7 +4,7 @@ import { Subscriber, XPublisher, createCertificate } from "zeromq-tls"
 const issuer = createCertificate({ authority: true })
 const issue = (options) => ({ ...createCertificate({ issuer, ...options }), ca: issuer.cert })
 
-const allow = [{ cn: "alice", subscribe: ["orders."] }]
+const allow = { default: "deny", rules: [{ cn: "alice", subscribe: ["orders."] }] }
 const publisher = new XPublisher({ tls: { ...issue({ names: ["127.0.0.1"] }), allow } })
 await publisher.bind("tcp://127.0.0.1:*")
 const refusal = new Promise((resolve) => publisher.events.on("handshake:error:auth", resolve))
@@ -27,7 +27,8 @@ await publisher.send("salaries.may")
 await publisher.send("orders.new")
 console.log(`alice gets ${await alice.receive()}`)
 
-await publisher.setTls({ allow: [{ cn: "alice", subscribe: ["orders.", "salaries."] }] })
+const rules = [...allow.rules, { cn: "alice", subscribe: ["salaries."] }]
+await publisher.updateTls({ allow: { default: "deny", rules } })
 await publisher.send("salaries.june")
 console.log(`alice gets ${await alice.receive()}`)
 

@@ -17,16 +17,26 @@ const TOPICS = ["a.1", "a.2", "ab", "b.1", "c.1", "d"]
 
 const prefix = fc.constantFrom(...PREFIXES)
 const lead = fc.constantFrom("\x00", "\x00", "\x00", "\x01", "\x02", "", "\x06CANCEL")
-const part = fc.tuple(lead, prefix).map((both) => both.join(""))
-const scenes = fc.record({
-  verbosity: fc.constantFrom(null, "allSubs", "allSubsUnsubs"),
-  denies: fc.boolean(),
-  wanted: fc.uniqueArray(prefix, { minLength: 1, maxLength: 3 }),
-  grants: fc.record(
-    { subscribe: fc.subarray(PREFIXES), send: fc.subarray(["", "a"]) },
-    { requiredKeys: ["subscribe"] },
-  ),
-  sent: fc.array(fc.array(part, { minLength: 1, maxLength: 3 }), { minLength: 1, maxLength: 25 }),
+
+/** The restricted peer mostly speaks of what the other has subscribed to. */
+const scenes = fc.uniqueArray(prefix, { minLength: 1, maxLength: 3 }).chain((wanted) => {
+  const aimed = fc.oneof({ arbitrary: fc.constantFrom(...wanted), weight: 3 }, prefix)
+  const part = fc.tuple(lead, aimed).map((both) => both.join(""))
+  const send = fc.constantFrom([""], [""], [""], ["a"], [])
+  return fc.record({
+    verbosity: fc.constantFrom(null, "allSubs", "allSubsUnsubs", "allSubsUnsubs"),
+    denies: fc.boolean(),
+    wanted: fc.constant(wanted),
+    grants: fc.record(
+      { subscribe: fc.array(aimed, { maxLength: 3 }), send },
+      { requiredKeys: ["subscribe"] },
+    ),
+    sent: fc.array(fc.array(part, { minLength: 1, maxLength: 3 }), {
+      minLength: 4,
+      maxLength: 25,
+      size: "max",
+    }),
+  })
 })
 
 /** Our XSubscriber would hold back a cancellation that it has no subscription for. */
@@ -90,7 +100,7 @@ async function play(t, { verbosity, denies, wanted, grants, sent }) {
 }
 
 t.test("a peer changes nothing that others get, and gets nothing outside its grants", async (t) => {
-  await checkAsyncProperty(t, 60, scenes, async (scene) => {
+  await checkAsyncProperty(t, 100, scenes, async (scene) => {
     const steps = []
     try {
       await play({ teardown: (step) => steps.push(step) }, scene)

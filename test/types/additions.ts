@@ -23,3 +23,9 @@ export function listen(log: (address: string, code: string, peer?: Peer) => void
   // @ts-expect-error a loss may have no peer
   events.on("lost", ({ peer }) => peer.cipher)
 }
+
+export async function change(socket: Publisher): Promise<void> {
+  await socket.updateTls({ crl: null, allow: { default: "deny", rules: [{ cn: "alice" }] } })
+  // @ts-expect-error only "deny" can be the default
+  await socket.updateTls({ allow: { default: "allow", rules: [] } })
+}

@@ -2,6 +2,7 @@
 
 #include "memory.h"
 #include "net/network.h"
+#include "net/resolver.h"
 #include "pki/bundles.h"
 #include "pki/certificates.h"
 #include "pki/verifier.h"
@@ -18,6 +19,7 @@ static Napi::Object Init(Napi::Env env, Napi::Object exports) {
   zmtls::ExportCertificates(env, exports);
   zmtls::ExportMemory(env, exports);
   zmtls::ExportNetwork(env, exports);
+  zmtls::ExportResolver(env, exports);
   return exports;
 }
 

@@ -40,15 +40,21 @@ class Socket {
   int Listen(std::string_view host, int port, int backlog);
   // Gives 1 if the connection is still being made.
   int Connect(std::string_view host, int port);
+  // Opens, and connects to where `other` did.
+  int ConnectAs(const Socket& other);
   // What became of such a connection, once the socket is writable.
   int TakeError();
   bool GetName(bool remote, SocketName& name) const;
+  // Where nothing listens at a local port, the system may give a client that very port, and connect
+  // it to itself. Such a one will close with a reset, since TIME_WAIT would keep the server out.
+  bool ResetIfLooped();
 
   // Gives 0 at the end of the stream.
   int64_t Receive(char* data, size_t size);
   int64_t Send(std::string_view first, std::string_view second);
 
   uv_os_sock_t descriptor() const { return descriptor_; }
+  bool is_open() const { return descriptor_ != kNone; }
 
  private:
   static constexpr uv_os_sock_t kNone = static_cast<uv_os_sock_t>(-1);
@@ -58,6 +64,7 @@ class Socket {
   uv_os_sock_t descriptor_ = kNone;
   Family family_ = kLocal;
   bool borrowed_ = false;
+  SocketName dialled_ = {};
 };
 
 }  // namespace zmtls

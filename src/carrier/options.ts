@@ -2,7 +2,9 @@
 
 import { isUint8Array } from "node:util/types"
 import * as zmq from "zeromq"
+import { outside } from "../async-context"
 import { errnoError } from "../errors"
+import { giveFilter, type Subnet, subnetOf } from "./filters"
 
 /** Those that the direct carrier reads, as a new socket has them. */
 const DEFAULTS = {
@@ -10,6 +12,8 @@ const DEFAULTS = {
   connectTimeout: 0,
   handshakeInterval: 30_000,
   heartbeatInterval: 0,
+  heartbeatTimeout: -1,
+  heartbeatTimeToLive: 0,
   interface: null as string | null,
   ipv6: false,
   loopbackFastPath: false,
@@ -26,14 +30,16 @@ const DEFAULTS = {
   typeOfService: 0,
 }
 
-export type OptionValues = Readonly<typeof DEFAULTS & { acceptFilters: readonly string[] }>
+export type OptionValues = Readonly<typeof DEFAULTS & { acceptFilters: readonly Subnet[] }>
 
 /** libzmq judges every value, so that both carriers take and refuse just what zeromq does. */
 let judge: zmq.Router | undefined
 const judgeDefaults = new Map<string, unknown>()
 
 function askJudge(): zmq.Router {
-  return (judge ??= new zmq.Router({ context: new zmq.Context({ ioThreads: 0, blocky: false }) }))
+  return (judge ??= outside(
+    () => new zmq.Router({ context: new zmq.Context({ ioThreads: 0, blocky: false }) }),
+  ))
 }
 
 /** Throws for an option that libzmq cannot give back. */
@@ -82,8 +88,8 @@ export class CarrierOptions {
     const readable = isReadable(name)
     Reflect.set(askJudge(), name, value)
     const read: unknown = readable ? Reflect.get(askJudge(), name) : undefined
-    this.given.set(name, { value: isUint8Array(value) ? Buffer.from(value) : value, read })
     if (Object.hasOwn(DEFAULTS, name)) this.values = { ...this.values, [name]: read }
+    this.given.set(name, { value: isUint8Array(value) ? Buffer.from(value) : value, read })
   }
 
   /** A function that gives a libzmq socket the options as they are now. */
@@ -91,9 +97,9 @@ export class CarrierOptions {
     const given = [...this.given]
     const { acceptFilters, ipv6 } = this.values
     return (socket) => {
+      giveFilter(socket, acceptFilters)
       socket.ipv6 = ipv6
       for (const [name, { value }] of given) Reflect.set(socket, name, value)
-      for (const filter of acceptFilters) socket.tcpAcceptFilter = filter
     }
   }
 
@@ -105,7 +111,8 @@ export class CarrierOptions {
     Reflect.set(socket, "tcpAcceptFilter", value)
     socket.tcpAcceptFilter = null
     const filter = isUint8Array(value) ? Buffer.from(value).toString() : value
-    const acceptFilters = typeof filter === "string" ? [...this.values.acceptFilters, filter] : []
+    const acceptFilters =
+      typeof filter === "string" ? [...this.values.acceptFilters, subnetOf(filter)] : []
     this.values = { ...this.values, acceptFilters }
   }
 }

@@ -9,7 +9,7 @@
 
 import { randomFillSync } from "node:crypto"
 import { TOKEN_SIZE } from "../codec/control"
-import { type CodedError, codedError } from "../errors"
+import { type CodedError, codedError, type Warning } from "../errors"
 import { type Counts, zeroCounts } from "../link/counts"
 import type { Denial } from "../link/denials"
 import { Dispatcher } from "../link/dispatcher"
@@ -25,7 +25,7 @@ import { Batcher } from "./batcher"
 import { DenialReports } from "./denial-reports"
 import { Endpoints } from "./endpoints"
 import { Enforcement } from "./enforcement"
-import type { Environment } from "./environment"
+import type { Attending, Environment } from "./environment"
 import { ExpiryWatch } from "./expiry-watch"
 import { FlushCalls } from "./flush-calls"
 import { KeepAlive } from "./keep-alive"
@@ -49,6 +49,7 @@ const BULK = 16 * 1024
 
 export class SocketCore implements Host {
   readonly counts = zeroCounts()
+  readonly attention: Attending
   readonly behaviour: Behaviour
   readonly pattern: Pattern
   readonly sends: SendCalls
@@ -77,10 +78,16 @@ export class SocketCore implements Host {
     private readonly environment: Environment,
   ) {
     const { clock, scheduler } = environment
+    const attention = (this.attention = environment.attention)
     const { counts, dispatcher } = this
     const { links } = dispatcher
     settings.origin = randomFillSync(Buffer.alloc(TOKEN_SIZE))
-    const { carrier } = (this.endpoints = new Endpoints(dispatcher, settings, environment))
+    const { carrier } = (this.endpoints = new Endpoints(
+      dispatcher,
+      settings,
+      environment,
+      (wire, error) => this.reports.lookedUp(wire, error),
+    ))
     const behaviour = (this.behaviour = initialBehaviour(carrier.initialLinger))
     const reports = (this.reports = new Reports(environment.reporter))
     const keepAlive = (this.keepAlive = new KeepAlive((on) => carrier.keepAlive(on)))
@@ -106,6 +113,7 @@ export class SocketCore implements Host {
     this.expiries = new ExpiryWatch(environment)
 
     const context = {
+      attention,
       behaviour,
       clock,
       scheduler,
@@ -140,6 +148,11 @@ export class SocketCore implements Host {
   }
 
   /** Nothing listens at an endpoint that we connect to. */
+  /** What a timeout would give as its cause. */
+  get trouble(): CodedError | undefined {
+    return this.reports.trouble
+  }
+
   get findsNobody(): boolean {
     return this.dispatcher.findsNobody
   }
@@ -198,6 +211,11 @@ export class SocketCore implements Host {
     return this.keepAlive.during(this.flushes.wait())
   }
 
+  /** Before the application is told what it could do now. */
+  look(): void {
+    this.attention.enter(this.environment.clock.precise(), 0)
+  }
+
   /** Runs a step that sends without `send`, as subscribing does. */
   sending(step: () => void): void {
     const began = this.environment.clock.precise()
@@ -208,7 +226,7 @@ export class SocketCore implements Host {
   /** The environment has new credentials. Resolves when the peers that fail by them are gone. */
   handleCredentials(): Promise<void> {
     this.endpoints.handleCredentials()
-    const judged = this.dispatcher.handleCredentials()
+    const judged = this.asOwner(() => this.dispatcher.handleCredentials())
     const changed = [...this.links].filter((link) => {
       this.expiries.watch(link)
       return this.enforcement.handleGrants(link)
@@ -277,6 +295,10 @@ export class SocketCore implements Host {
     return this.environment.random()
   }
 
+  asOwner<T>(step: () => T): T {
+    return this.environment.asOwner(step)
+  }
+
   chooseRoutingId(claimed: Buffer | undefined): Buffer | undefined {
     return this.pattern.chooseRoutingId?.(claimed) ?? claimed
   }
@@ -308,6 +330,8 @@ export class SocketCore implements Host {
       // Before the application can block or exit.
       if (pattern.receivesOnly && link.inbox.bytes < BULK) link.flush()
       pattern.arrived(link)
+      // Newer messages may have been waiting for us, and are about to come.
+      if (this.behaviour.conflate && link.hasPausedPeer()) this.attention.expect(link, true)
     }
     pattern.changed?.(link)
     this.undelivered.handleChange(link)
@@ -350,6 +374,10 @@ export class SocketCore implements Host {
     this.counts.failures++
     this.reports.failed(error, wire)
     this.linger.handleChange()
+  }
+
+  warn(warning: Warning): void {
+    this.reports.warn(warning)
   }
 
   private get lossIsAskedFor(): boolean {

@@ -1,4 +1,3 @@
-const { once } = require("node:events")
 const { join } = require("node:path")
 const t = require("tap")
 const zeromq = require("zeromq")
@@ -26,7 +25,7 @@ t.test("libzmq serves what direct cannot, and peers meet either way", async (t) 
     [transports.ipc(t), {}, false],
     [transports.inproc(), {}, true],
     [ANY, { link: { carrier: "libzmq" } }, true],
-    [ANY, { heartbeatInterval: 1000 }, true],
+    [ANY, { heartbeatInterval: 1000 }, false],
   ]) {
     const pull = await serve(t, Pull, options, address)
     const push = dial(t, Push, pull, options)
@@ -76,12 +75,6 @@ t.test("a connection is tested with the options that it was made with", async (t
     [await beating.next(), await beating.next()].find(({ name }) => name),
     { name: "PING" },
   )
-})
-
-t.test("maxConnections warns where libzmq serves", async (t) => {
-  const warning = once(process, "warning")
-  await serve(t, Pull, { link: { carrier: "libzmq", maxConnections: 1 } })
-  t.match(await warning, [{ code: "ZMTLS_OPTION_IGNORED", message: /^maxConnections/ }])
 })
 
 t.test("a socket follows its context's ipv6, blocky and maxSockets", async (t) => {

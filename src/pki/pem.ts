@@ -1,6 +1,7 @@
 // Finds the DER objects in a file, whatever editors, shells and config formats did to its text.
 // What the objects mean is left to OpenSSL.
 
+import { isAscii } from "node:buffer"
 import { badCredentials, type Source } from "./source"
 
 export interface Block {
@@ -15,6 +16,7 @@ export interface Block {
 export const UNMARKED = "unmarked"
 
 const DER_SEQUENCE = 0x30
+const DER_IDENTIFIER = 0x06
 /** How the identifier of an algorithm begins. Every certificate and list has one, and no text has. */
 // eslint-disable-next-line no-control-regex
 const ALGORITHM = /\x06[\x03-\x0b][*+`]/
@@ -30,6 +32,8 @@ function isDer(bytes: Buffer): boolean {
 
 // All that matters in PEM is ASCII, so dropping NULs reads UTF-16 and UTF-32 in either byte order.
 function toText(bytes: Buffer): string {
+  // A CRL may have megabytes, and each pass below would go through them all.
+  if (isAscii(bytes) && !bytes.includes(0) && !bytes.includes("\\")) return bytes.toString("latin1")
   return bytes
     .toString("latin1")
     .replaceAll("\0", "")
@@ -41,9 +45,11 @@ function toText(bytes: Buffer): string {
 
 function fromBase64(text: string): Buffer | undefined {
   const compact = text.replace(/[\s"']/g, "")
-  if (!BASE64.test(compact)) return undefined
   const bytes = Buffer.alloc(Buffer.byteLength(compact, "base64"))
-  return bytes.subarray(0, bytes.write(compact, "base64"))
+  const decoded = bytes.subarray(0, bytes.write(compact, "base64"))
+  // Node's decoder passes over damage. On a long text, encoding it back is the faster test.
+  const isExact = compact !== "" && decoded.toString("base64") === compact
+  return isExact || BASE64.test(compact) ? decoded : undefined
 }
 
 function readBlock(source: Source, label: string, body: string): Block {
@@ -80,6 +86,7 @@ function unmarkedBase64(source: Source, text: string): Block[] {
 
 /** Needs the bytes as they are, since `toText` would damage DER. */
 function unmarkedDer(bytes: Buffer): Block[] {
+  if (!bytes.includes(DER_IDENTIFIER)) return []
   return bytes
     .toString("latin1")
     .split(MARKER)

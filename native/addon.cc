@@ -1,15 +1,16 @@
 #include <napi.h>
 
-#include "bundles.h"
-#include "certificates.h"
-#include "connection.h"
-#include "context.h"
 #include "memory.h"
 #include "net/network.h"
 #include "net/resolver.h"
-#include "verifier.h"
+#include "pki/bundles.h"
+#include "pki/certificates.h"
+#include "pki/verifier.h"
+#include "tls/connection.h"
+#include "tls/context.h"
 
 static Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  exports["RevocationList"] = zmtls::RevocationList::Define(env);
   exports["Trust"] = zmtls::Trust::Define(env);
   exports["Verifier"] = zmtls::Verifier::Define(env);
   exports["Context"] = zmtls::Context::Define(env);

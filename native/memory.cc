@@ -139,6 +139,9 @@ void DiscardMemory(const Napi::CallbackInfo& info) {
 
 }  // namespace
 
+void* TakePooled(size_t size) { return block_pool.Take(size); }
+void ReturnPooled(void* block, size_t size) { block_pool.Return(block, size); }
+
 void ExportMemory(Napi::Env env, Napi::Object exports) {
   exports["takeBlock"] = Napi::Function::New<TakeBlock>(env);
   exports["trimBlocks"] = Napi::Function::New<TrimBlocks>(env);

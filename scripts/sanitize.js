@@ -23,7 +23,7 @@ const BUILDS = {
       "test/session",
       "test/credentials",
       "test/carrier",
-      "test/link/memory.test.js",
+      "test/memory",
       "test/cli/revoke.test.js",
     ],
   },

@@ -64,7 +64,6 @@ class Network {
  private:
   // Outlives its number until libuv has closed the handle.
   struct Entry : Post {
-    using Post::Post;
     uv_poll_t poll;
     Network* network;
     // The events that are still to be signalled.
@@ -261,7 +260,7 @@ class Network {
   Napi::Value KeepCalling(const Napi::CallbackInfo& info) {
     const Entry& broken = Find(info[0]);
     Visit visit(stand_in_);
-    auto entry = std::make_unique<Entry>(stand_in_.spares);
+    auto entry = std::make_unique<Entry>();
     entry->stream->socket.RememberTarget(broken.stream->socket);
     entry->ended = true;
     entry->greeting = broken.greeting;
@@ -331,7 +330,7 @@ class Network {
   template <typename Make>
   Napi::Value Add(Make make) {
     Visit visit(stand_in_);
-    auto entry = std::make_unique<Entry>(stand_in_.spares);
+    auto entry = std::make_unique<Entry>();
     int status = make(*entry);
     if (status != 0) return Result(status);
     status = uv_poll_init_socket(loop_, &entry->poll, entry->stream->socket.descriptor());

@@ -64,7 +64,6 @@ void StandIn::Run() {
     uint64_t visits = visits_;
     if (!StaysAway(visits)) continue;
     // The loop is idle or blocked.
-    spares.clear();
     WaitForWork();
     if (!IsBlocked(visits)) {
       called_at_ = Now();
@@ -200,7 +199,7 @@ void StandIn::GreetCallers(Post& post) {
     return IsOver(count);
   });
   while (post.callers.size() < kMostCallers) {
-    auto caller = std::make_unique<Stream>(spares);
+    auto caller = std::make_unique<Stream>();
     if (caller->socket.Accept(post.stream->socket) != 0) return;
     caller->Send(post.greeting);
     caller->sent_ahead = post.greeting.size();

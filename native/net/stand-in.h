@@ -26,12 +26,10 @@ namespace zmtls {
 
 // A socket, and what the stand-in is to do for it.
 struct Post {
-  explicit Post(SpareBlocks& spares) : stream(std::make_unique<Stream>(spares)) {}
-
   // The stand-in has something for the loop that the kernel will not tell of.
   bool HasNews() const { return !stream->unread.empty() || !callers.empty(); }
 
-  std::unique_ptr<Stream> stream;
+  std::unique_ptr<Stream> stream = std::make_unique<Stream>();
   // What the loop watches for.
   int events = 0;
 
@@ -79,7 +77,6 @@ class StandIn {
 
   // By number, and null where there is none. Only the loop adds and removes.
   std::vector<Post*> posts;
-  SpareBlocks spares;
 
  private:
   void Run();

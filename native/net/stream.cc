@@ -3,25 +3,26 @@
 #include <algorithm>
 #include <utility>
 
+#include "../memory.h"
+
 namespace zmtls {
 namespace {
 
 constexpr size_t kLeastQueueBlock = 4096;
 constexpr size_t kFullQueueBlock = 256 * 1024;
-constexpr size_t kMostSpareBlocks = 48;
 
 }  // namespace
 
 std::string_view ByteQueue::front() const {
   const Block& first = blocks_.front();
-  return {first.data.get() + first.start, first.end - first.start};
+  return {first.data + first.start, first.end - first.start};
 }
 
 void ByteQueue::Push(std::string_view bytes, size_t coming) {
   while (!bytes.empty()) {
     if (empty() || blocks_.back().end == blocks_.back().size) Grow(bytes.size() + coming);
     Block& last = blocks_.back();
-    size_t count = bytes.copy(last.data.get() + last.end, last.size - last.end);
+    size_t count = bytes.copy(last.data + last.end, last.size - last.end);
     last.end += count;
     bytes.remove_prefix(count);
   }
@@ -31,9 +32,8 @@ void ByteQueue::Pop(size_t count) {
   Block& first = blocks_.front();
   if ((first.start += count) < first.end) return;
   held_ -= first.size;
-  if (first.size == kFullQueueBlock && spares_.size() < kMostSpareBlocks) {
-    spares_.push_back(std::move(first.data));
-  }
+  if (first.is_pooled) ReturnPooled(first.data, first.size);
+  else delete[] first.data;
   blocks_.pop_front();
 }
 
@@ -44,14 +44,8 @@ void ByteQueue::Clear() {
 void ByteQueue::Grow(size_t wanted) {
   size_t size = kLeastQueueBlock;
   while (size < kFullQueueBlock && size < std::max(wanted, held_)) size *= 2;
-  std::unique_ptr<char[]> data;
-  if (size == kFullQueueBlock && !spares_.empty()) {
-    data = std::move(spares_.back());
-    spares_.pop_back();
-  } else {
-    data.reset(new char[size]);
-  }
-  blocks_.push_back({std::move(data), size, 0, 0});
+  char* pooled = size == kFullQueueBlock ? static_cast<char*>(TakePooled(size)) : nullptr;
+  blocks_.push_back({pooled ? pooled : new char[size], pooled != nullptr, size, 0, 0});
   held_ += size;
 }
 

@@ -4,20 +4,18 @@
 #pragma once
 
 #include <list>
-#include <memory>
 #include <string_view>
-#include <vector>
 
 #include "sockets.h"
 
 namespace zmtls {
 
-// Blocks of the largest size that have done their job. A new one costs a page fault for each 4 KiB.
-using SpareBlocks = std::vector<std::unique_ptr<char[]>>;
-
 class ByteQueue {
  public:
-  explicit ByteQueue(SpareBlocks& spares) : spares_(spares) {}
+  ByteQueue() = default;
+  ByteQueue(const ByteQueue&) = delete;
+  ByteQueue& operator=(const ByteQueue&) = delete;
+  ~ByteQueue() { Clear(); }
 
   bool empty() const { return blocks_.empty(); }
   // The memory that it takes.
@@ -33,21 +31,19 @@ class ByteQueue {
 
  private:
   struct Block {
-    std::unique_ptr<char[]> data;
+    char* data;
+    bool is_pooled;
     size_t size, start, end;
   };
 
   void Grow(size_t wanted);
 
-  SpareBlocks& spares_;
   std::list<Block> blocks_;
   size_t held_ = 0;
 };
 
 class Stream {
  public:
-  explicit Stream(SpareBlocks& spares) : unsent(spares), unread(spares) {}
-
   // Writes both, or keeps what the kernel does not take. So the queue ends where a write does. A
   // broken connection shows in reading, after what is left there.
   void Send(std::string_view first, std::string_view second = {});

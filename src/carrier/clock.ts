@@ -4,7 +4,7 @@ import { outside } from "../async-context"
 import { Attention } from "../core/attention"
 import type { Cancel, Clock, Loop, Scheduler } from "../core/environment"
 import { TimeShare } from "../core/time-share"
-import { trimBlocks } from "../link/memory"
+import { trimBlocks } from "../memory/pool"
 import { after, elapsed, endOfTurn, every, nextTurn } from "../real-time"
 import { mayLook, network, onAbsence } from "./network"
 

@@ -6,11 +6,13 @@
 //
 // `interface` is libzmq's, which enforces or refuses it. inproc has only the process's own peers.
 
+import { isLocal, transportOf } from "../core/address"
 import { errnoError, ignoredOption, warn } from "../errors"
 import { nextTurn } from "../real-time"
 import type { OptionValues } from "./options"
 
-const isLocal = (address: string): boolean => /^(ipc|inproc):\/\//.test(address)
+const WEBSOCKET = ["ws", "wss"]
+const UNFILTERED = [...WEBSOCKET, "tipc", "vmci"]
 
 export class Restrictions {
   /** The network addresses. */
@@ -21,7 +23,7 @@ export class Restrictions {
   constructor(private readonly limits: readonly string[] = []) {}
 
   checkBind(address: string, { acceptFilters }: OptionValues): void {
-    if (acceptFilters.length === 0 || !/^(wss?|tipc|vmci):\/\//.test(address)) return
+    if (acceptFilters.length === 0 || !UNFILTERED.includes(transportOf(address))) return
     const message =
       `tcpAcceptFilter cannot be enforced at ${address}: ` +
       "bind tcp://, or set it to null and use a firewall"
@@ -32,7 +34,7 @@ export class Restrictions {
     if (!isDirect) this.warnOfLimits(address, this.limits)
     if (!isLocal(address)) {
       this.bound.add(address)
-    } else if (address.startsWith("ipc://") && values.acceptFilters.length > 0) {
+    } else if (transportOf(address) === "ipc" && values.acceptFilters.length > 0) {
       const advice = "restrict it with the permissions of its folder"
       this.warnOnce("ipc", `tcpAcceptFilter has no effect at ${address}: ${advice}`)
     }
@@ -45,7 +47,7 @@ export class Restrictions {
   handleConnect(address: string, values: OptionValues, isDirect: boolean): void {
     const limits = this.limits.filter((name) => name !== "maxConnections")
     if (!isDirect) this.warnOfLimits(address, limits)
-    if (values.socksProxy && /^wss?:/.test(address)) {
+    if (values.socksProxy && WEBSOCKET.includes(transportOf(address))) {
       this.warnOnce("socks", `socksProxy has no effect at ${address}, which is reached directly`)
     }
     if (isLocal(address) || values.acceptFilters.length === 0) return
@@ -58,7 +60,7 @@ export class Restrictions {
   }
 
   private warnOfLimits(address: string, limits: readonly string[]): void {
-    if (address.startsWith("inproc://")) return
+    if (transportOf(address) === "inproc") return
     for (const name of limits) {
       const message =
         `${name} does not bound the connections at ${address}, which libzmq serves: ` +

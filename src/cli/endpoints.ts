@@ -1,22 +1,23 @@
 // Endpoints as the user types them. libzmq takes many wrong ones in silence: it connects to port
 // 99999 by way of 34463, and retries a host it cannot parse for ever.
 import { BlockList, isIP } from "node:net"
+import { parseEndpoint, parseHostAndPort } from "../core/address"
 import { codedError, isCodedError, quote } from "../errors"
 import { usageError } from "./command"
 import { log } from "./log"
 
 type Use = "bind" | "connect"
 
-const TCP = /^tcp:\/\/(?:\[(?<ipv6>[^\]]+)\]|(?<host>\*|[\w.-]+)):(?<port>\*|\d+)$/
-
 const LOOPBACK = new BlockList()
 LOOPBACK.addSubnet("127.0.0.0", 8)
 LOOPBACK.addAddress("::1", "ipv6")
 
 function faultOf(endpoint: string, use: Use): string | undefined {
-  if (/^ipc:\/\/./.test(endpoint)) return undefined
-  const { ipv6, host, port } = TCP.exec(endpoint)?.groups ?? {}
-  if (!port || (ipv6 && isIP(ipv6) !== 6)) return "write tcp://HOST:PORT or ipc://PATH"
+  const { transport, rest, source, target } = parseEndpoint(endpoint)
+  if (transport === "ipc" && rest !== "") return undefined
+  const { host = "", port = "", isBracketed } = transport === "tcp" && !source ? (target ?? {}) : {}
+  const isHost = isBracketed ? isIP(host) === 6 : /^(\*|[\w.-]+)$/.test(host)
+  if (!isHost || !/^(\*|\d+)$/.test(port)) return "write tcp://HOST:PORT or ipc://PATH"
   if (Number(port) > 65535) return "the highest port is 65535"
   if (use === "connect" && (host === "*" || port === "*" || Number(port) === 0)) {
     return "name one host and one port"
@@ -32,7 +33,7 @@ export function checkEndpoint(endpoint: string, use: Use): string {
 
 /** For a port of our own that is not ZeroMQ's. `*` means what it does in an endpoint. */
 export function hostAndPort(flag: string, text: string): { host: string; port: number } {
-  const { ipv6, host = ipv6, port } = TCP.exec(`tcp://${text}`)?.groups ?? {}
+  const { host = "", port } = parseHostAndPort(text) ?? {}
   if (faultOf(`tcp://${text}`, "bind")) {
     throw usageError(`${flag} must be HOST:PORT, such as 127.0.0.1:9555, not ${quote(text)}`)
   }
@@ -45,14 +46,15 @@ function cannot(use: Use, endpoint: string, reason: string): string {
 
 /** ZeroMQ takes such an endpoint only with its `ipv6` option, which spoils names like localhost. */
 export function isIPv6(endpoint: string): boolean {
-  return endpoint.startsWith("tcp://[")
+  return parseEndpoint(endpoint).target?.isBracketed === true
 }
 
 /** Whether traffic surely stays on this machine. A name that only DNS could judge does not count. */
 export function isLocal(endpoint: string): boolean {
-  if (endpoint.startsWith("ipc://")) return true
-  const { ipv6, host } = TCP.exec(endpoint)?.groups ?? {}
-  if (ipv6) return LOOPBACK.check(ipv6, "ipv6")
+  const { transport, target } = parseEndpoint(endpoint)
+  if (transport === "ipc") return true
+  const { host = "", isBracketed } = target ?? {}
+  if (isBracketed) return LOOPBACK.check(host, "ipv6")
   return /^(localhost|lo0?)$/i.test(host) || (isIP(host) === 4 && LOOPBACK.check(host))
 }
 

@@ -1,13 +1,13 @@
 // `bind`, `connect` and their undoing: joins the carrier's connections to the link layer's routes.
 
-import type { Role } from "../credentials/options"
 import { type CodedError, codedError, errnoError, ignoredOption } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
 import { failure, type FailureKind } from "../link/failure"
 import type { PeerLink } from "../link/link"
 import { Route } from "../link/route"
 import type { Settings } from "../link/settings"
-import { checkAddress } from "./address"
+import type { Role } from "../session/credentials"
+import { checkAddress, transportOf } from "./address"
 import type { Carrier, CarrierListener, Connection, Use } from "./carrier"
 import type { CredentialsSource, Environment } from "./environment"
 import { HandshakeGate } from "./handshake-gate"
@@ -69,7 +69,7 @@ export class Endpoints implements CarrierListener {
     checkAddress(address)
     const role = this.credentials.assume("client", servername)
     const others = this.dialled.get(address) ?? []
-    const once = CONNECT_ONCE.has(this.settings.socketType) && !address.startsWith("inproc://")
+    const once = CONNECT_ONCE.has(this.settings.socketType) && transportOf(address) !== "inproc"
     if (others.length > 0 && once) return void this.checkSameName(others[0], servername)
     if (aliased && role === "server") {
       throw errnoError("EINVAL", "connect takes no routingId for a server, whose peers are many")

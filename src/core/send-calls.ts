@@ -3,7 +3,7 @@
 import { errnoError } from "../errors"
 import type { Counts } from "../link/counts"
 import type { PeerLink } from "../link/link"
-import { Queue } from "../link/queue"
+import { Queue } from "../memory/queue"
 import type { Parts, Pattern } from "../patterns/pattern"
 import type { Batcher } from "./batcher"
 import type { Cancel } from "./environment"

@@ -1,9 +1,9 @@
 // The name that a server must prove when the user gives none: the host of the endpoint.
 
-import type { Credentials } from "../credentials/credentials"
-import { normalizeHost } from "../credentials/names"
 import { invalidOption, quote, type Warning } from "../errors"
-import { hostOf } from "./address"
+import { normalizeHost } from "../pki/names"
+import type { Credentials } from "../session/credentials"
+import { isLocal, parseEndpoint } from "./address"
 
 const LOCAL = "localhost"
 /** To connect to one of these is to connect to this machine. */
@@ -12,8 +12,9 @@ const WILDCARDS = ["*", "0.0.0.0", "::"]
 const UNKNOWN = "servername.invalid"
 
 function nameIn(address: string): string | undefined {
-  const host = hostOf(address)
-  return host === "" ? LOCAL : host && normalizeHost(host)
+  if (isLocal(address)) return LOCAL
+  const host = parseEndpoint(address).target?.host
+  return host && normalizeHost(host)
 }
 
 const goesByEndpoint = (credentials: Credentials): boolean =>

@@ -3,7 +3,7 @@
 
 import { packedSize } from "../codec/message"
 import type { PeerLink } from "../link/link"
-import { allocate } from "../link/memory"
+import { allocate } from "../memory/pool"
 import { Slab } from "../link/slab"
 import type { Parts } from "../patterns/pattern"
 

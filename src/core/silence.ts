@@ -5,6 +5,7 @@ import type { Dispatcher } from "../link/dispatcher"
 import { failure } from "../link/failure"
 import type { Route } from "../link/route"
 import type { Settings } from "../link/settings"
+import { transportOf } from "./address"
 import { CARRIED_NOTHING, type Carrier } from "./carrier"
 
 export function diagnoseSilence(
@@ -47,5 +48,5 @@ export function diagnoseSilence(
 
   if (route.role === "client") route.onSilence = inspect
   // No other kind of connection can stay up and carry nothing.
-  if (route.wire.address.startsWith("tcp://")) route.onDoubt = doubt
+  if (transportOf(route.wire.address) === "tcp") route.onDoubt = doubt
 }

@@ -3,7 +3,7 @@
 // Work runs up a debt, and time spent on anything else pays it off. Past `burst`, further work
 // waits its turn.
 
-import { Queue } from "../link/queue"
+import { Queue } from "../memory/queue"
 import type { Clock, Scheduler } from "./environment"
 
 export interface Terms {

@@ -1,27 +1,32 @@
-// A socket's current credentials, and their replacement by `setTls`, by changed files, or by the
-// day on which a renewed certificate becomes valid.
+// A socket's current credentials, and their replacement by `setTls` or `updateTls`, by changed files,
+// or by the time at which a renewed certificate or revocation list becomes valid.
 //
 // Our certificate, the authorities, the revocation lists and the rules are replaced each by itself.
 // A bad file must hold up neither a revocation nor a renewal that comes in another.
 
 import { codedError, ignoredOption, isCodedError, isError, warn, type Warning } from "../errors"
-import { nextTurn } from "../real-time"
+import type { Identity, TrustSources } from "../pki/identity"
+import type { Source } from "../pki/source"
+import { isStepDown, lapseIn } from "../pki/validity"
+import { nextTurn, wallTime } from "../real-time"
+import type { Role } from "../session/credentials"
 import { readAccess } from "./access-source"
 import {
   cautionsFor,
   lapseWarning,
-  removedRestrictions,
+  droppedSettings,
+  forgottenRevocations,
   REPLACES_ALL,
+  ruleWarnings,
   unusedByServer,
 } from "./cautions"
 import { Credentials, type Material } from "./credentials"
+import { expiryWarnings, heldBack } from "./crl-warnings"
 import { blameVariables, optionsFromEnvironment } from "./environment"
-import { type Identity, readIdentity, type TrustSources } from "./identity"
-import { idleRules } from "./idle-rules"
-import { checkTlsOptions, isGiven, type Role, type TlsOptions } from "./options"
-import { readSources, type Source } from "./source"
-import { forKeeping, namesOwn, namesTrust, pathsIn, type Settings, update } from "./update"
-import { isStepDown, lapseIn } from "./validity"
+import { readOwn, readSources } from "./files"
+import { checkTlsOptions, type TlsChanges, type TlsOptions } from "./options"
+import { shareCredentials } from "./shared"
+import { forKeeping, pathsIn, type Plan, planSet, planUpdate, type Settings } from "./update"
 import { watchFiles } from "./watch"
 
 type Change = Partial<Material>
@@ -45,7 +50,7 @@ export class CredentialsHolder {
   private readonly warned = new Set<string>()
   private readonly reloadErrors = new Set<string>()
 
-  /** `onChange` tells of every change but those that `set` makes. */
+  /** `onChange` tells of every change but those that `set` and `update` make. */
   constructor(
     private readonly onChange: () => void,
     private readonly socketType?: string,
@@ -62,39 +67,32 @@ export class CredentialsHolder {
     )
   }
 
-  /** Throws, and changes nothing, if the options are not usable. */
+  /** As `setTls`. Throws, and changes nothing, if the options are not usable. */
   set(given: TlsOptions): void {
     checkTlsOptions(given)
-    const settings = update(this.settings, given)
-    const paths = pathsIn(settings)
-    const watcher = watchFiles(paths, {
-      reload: (changed) => this.notifying(() => this.reload(changed)),
-      tick: () => this.notifying(() => this.takeUpWaiting()),
-    })
-    const kept = namesTrust(given) ? undefined : this.credentials?.material
+    const plan = planSet(this.settings, given)
+    const before = this.credentials
     try {
-      const { own, others } = settings
-      const trusted = trustSources(others, kept)
-      const keepsOwn = kept && !namesOwn(given)
-      const identity = keepsOwn ? (this.waiting ?? kept.identity) : readIdentity(own, trusted)
-      const { ca, crl } = kept ?? { ca: trusted("ca"), crl: trusted("crl") }
-      const access = kept && !isGiven(given, "allow") ? kept.access : readAccess(others)
-      const next = this.prepare(others, { identity, ca, crl, access })
-      this.settings = forKeeping(settings)
-      this.warned.clear()
-      if (!keepsOwn) this.offered = identity?.chain
-      this.adopt(next)
+      this.carryOut(plan, before ? undefined : given, (next) =>
+        before ? droppedSettings(before, next, this.roles) : [],
+      )
     } catch (error) {
-      watcher.close()
       const isLacking = isCodedError(error) && error.code === "ERR_ZMTLS_MISSING_CREDENTIALS"
-      if (isLacking && this.credentials && !kept) error.message += `. In setTls, ${REPLACES_ALL}`
+      if (isLacking && before && plan.reads.ca) error.message += `. In setTls, ${REPLACES_ALL}`
       throw error
     }
-    this.watcher?.close()
-    this.watcher = watcher
-    // The earlier watch may have been about to report a change to a file that we kept.
-    if (kept) this.reload(false)
-    if (paths.length === 0 && !this.waiting) this.close()
+  }
+
+  /** As `updateTls`, and throws as `set` does. */
+  update(changes: TlsChanges): void {
+    this.fallBackOnEnvironment()
+    const identity = this.waiting ?? this.credentials?.material.identity
+    const plan = planUpdate(this.settings ?? { own: {}, others: {} }, changes, identity)
+    try {
+      this.carryOut(plan)
+    } finally {
+      plan.lent?.fill(0)
+    }
   }
 
   /**
@@ -102,12 +100,7 @@ export class CredentialsHolder {
    * `servername` is one that was given for that endpoint.
    */
   assume(usual: Role, servername?: string): Role {
-    const options = this.credentials ? undefined : optionsFromEnvironment()
-    try {
-      if (options) this.set(options)
-    } catch (error) {
-      throw blameVariables(error)
-    }
+    this.fallBackOnEnvironment()
     const role = this.current.role ?? usual
     this.current.assertRole(role)
     this.roles.add(role)
@@ -128,29 +121,88 @@ export class CredentialsHolder {
     this.watcher?.close()
   }
 
+  private fallBackOnEnvironment(): void {
+    const options = this.credentials ? undefined : optionsFromEnvironment()
+    try {
+      if (options) this.set(options)
+    } catch (error) {
+      throw blameVariables(error)
+    }
+  }
+
+  /** `whole` are the options that the plan comes of, if nothing else has gone into it. */
+  private carryOut(
+    { settings, reads }: Plan,
+    whole?: TlsOptions,
+    cautions?: (next: Credentials) => Iterable<Warning>,
+  ): void {
+    const paths = pathsIn(settings)
+    const watcher = watchFiles(paths, {
+      reload: (changed) => this.notifying(() => this.reload(changed)),
+      tick: () => this.notifying(() => this.followDates()),
+    })
+    try {
+      const load = (): Prepared => this.prepare(settings.others, this.read({ settings, reads }))
+      const next: Prepared = whole
+        ? { credentials: shareCredentials(whole, () => load().credentials) }
+        : load()
+      this.settings = forKeeping(settings)
+      this.warned.clear()
+      if (reads.own) this.offered = (next.setAside ?? next.credentials.material.identity)?.chain
+      for (const warning of cautions?.(next.credentials) ?? []) warn(warning)
+      this.adopt(next)
+    } catch (error) {
+      watcher.close()
+      throw error
+    }
+    this.watcher?.close()
+    this.watcher = watcher
+    // The earlier watch may have been about to report a change to a file that we kept.
+    if (Object.values(reads).includes(false)) this.reload(false)
+    if (paths.length === 0 && !this.waiting && !this.current.given.has("crl")) this.close()
+  }
+
+  private read({ settings: { own, others }, reads }: Plan): Material {
+    const kept: Material = this.credentials?.material ?? { ca: [], crl: [] }
+    const trusted = trustSources(others, kept, reads)
+    const identity = reads.own ? readOwn(own, trusted) : (this.waiting ?? kept.identity)
+    const [ca, crl] = (["ca", "crl"] as const).map((name) =>
+      reads[name] ? trusted(name) : kept[name],
+    )
+    return { identity, ca, crl, access: reads.allow ? readAccess(others) : kept.access }
+  }
+
   /** Throws if any of it is unusable, also a certificate that has to wait. */
   private prepare(options: TlsOptions, material: Material): Prepared {
-    const credentials = new Credentials(options, material)
+    const lists = this.credentials?.trust?.lists
+    const credentials = new Credentials(options, material, lists)
     for (const role of this.roles) credentials.assertRole(role)
     const [next, inUse] = [material.identity, this.credentials?.material.identity]
-    if (!next || !inUse || !isStepDown(next.chain, inUse.chain)) return { credentials }
+    if (!next || !inUse || !isStepDown(next.chain, inUse.chain, wallTime())) return { credentials }
     return {
-      credentials: new Credentials(options, { ...material, identity: inUse }),
+      credentials: new Credentials(options, { ...material, identity: inUse }, lists),
       setAside: next,
     }
   }
 
   private adopt({ credentials: next, setAside }: Prepared): void {
     const { credentials: before, roles } = this
-    const lapse = setAside && setAside !== this.waiting ? lapseIn(setAside.chain) : undefined
+    const lapse =
+      setAside && setAside !== this.waiting ? lapseIn(setAside.chain, wallTime()) : undefined
     this.credentials = next
-    const outlived = lapse && !lapse.early && this.waiting && lapseIn(this.waiting.chain)?.early
+    const outlived =
+      lapse && !lapse.early && this.waiting && lapseIn(this.waiting.chain, wallTime())?.early
     if (!outlived) this.waiting = setAside
     if (lapse) {
       const until = lapse.early ? " until then" : ""
       warn(reloadFailed(`the old certificate stays in use${until}, since ${lapse.text}`))
     }
-    if (before) for (const warning of removedRestrictions(before, next, roles)) warn(warning)
+    if (before?.trust && next.trust) {
+      for (const reason of heldBack(next.trust, before.trust, wallTime()))
+        warn(reloadFailed(reason))
+      for (const warning of forgottenRevocations(before, next, roles)) warn(warning)
+    }
+    this.warnOnce(expiryWarnings(next.trust, wallTime()))
     this.warnOnce(lapseWarning(next))
     this.warnOfIdleRules(next, before)
     this.warnIfOnlyServer()
@@ -164,8 +216,8 @@ export class CredentialsHolder {
 
   /** Not again at a renewal or a reload that leaves them as they were. */
   private warnOfIdleRules(next: Credentials, before?: Credentials): void {
-    const told = before ? [...idleRules(before, this.socketType)] : []
-    for (const warning of idleRules(next, this.socketType)) {
+    const told = before ? ruleWarnings(before, this.socketType) : []
+    for (const warning of ruleWarnings(next, this.socketType)) {
       if (!told.some(({ message }) => message === warning.message)) warn(warning)
     }
   }
@@ -182,9 +234,20 @@ export class CredentialsHolder {
     return result
   }
 
+  private followDates(): void {
+    this.takeUpWaiting()
+    const now = wallTime()
+    try {
+      if (now >= (this.current.trust?.reviewAt ?? Infinity)) this.apply({})
+    } catch (error) {
+      this.warnOnce([reloadFailed(`the old revocation list stays in use: ${String(error)}`)])
+    }
+    this.warnOnce(expiryWarnings(this.current.trust, now))
+  }
+
   private takeUpWaiting(): void {
     const inUse = this.credentials?.material.identity
-    if (!this.waiting || !inUse || isStepDown(this.waiting.chain, inUse.chain)) return
+    if (!this.waiting || !inUse || isStepDown(this.waiting.chain, inUse.chain, wallTime())) return
     try {
       this.apply({})
     } catch (error) {
@@ -234,7 +297,7 @@ export class CredentialsHolder {
       return access === material.access ? undefined : { access }
     })
     readers.push(() => {
-      const identity = readIdentity(own, trustSources(others, material))
+      const identity = readOwn(own, trustSources(others, material))
       const same = !identity || sameChain(identity, this.offered)
       return same ? undefined : { identity }
     })
@@ -262,9 +325,9 @@ function reloadFailed(message: string): Warning {
 }
 
 /** Files as they are now. What was given directly comes from `kept`, as the caller may have wiped it. */
-function trustSources(options: TlsOptions, kept?: Material): TrustSources {
+function trustSources(options: TlsOptions, kept: Material, reads?: Plan["reads"]): TrustSources {
   return (name) =>
-    kept && options[`${name}File`] === undefined ? kept[name] : readSources(options, name)
+    !reads?.[name] && options[`${name}File`] === undefined ? kept[name] : readSources(options, name)
 }
 
 function sameBytes([a]: Source[], [b]: Source[]): boolean {

@@ -1,22 +1,18 @@
 // The client's side: opens one session after another to one server, for as long as it is wanted.
 
 import { randomBytes, randomFillSync } from "node:crypto"
+import { authorize } from "../access/admission"
 import { type Hello, protocolError } from "../codec/control"
 import { ResetCause, SESSION_ID_SIZE } from "../codec/frame"
 import { type CodedError, codedError } from "../errors"
-import {
-  checkAllowed,
-  mayResume,
-  Session,
-  type Ticket,
-  type VerifiedPeer,
-} from "../session/session"
+import { guardOf, mayResume, Session, type Ticket, type VerifiedPeer } from "../session/session"
+import { backoff } from "./backoff"
 import type { Ending } from "./ending"
 import { type Failure, failure } from "./failure"
 import type { Host } from "./host"
 import { Link, type LinkOwner } from "./link"
 import { LinkSession, type SessionOwner } from "./link-session"
-import { authorize, checkClaim, describePeer, describeUnnamed } from "./peer"
+import { describePeer, describeUnnamed } from "./peer"
 import type { Registry } from "./registry"
 import type { Route } from "./route"
 
@@ -106,7 +102,7 @@ export class Dialer implements SessionOwner, LinkOwner {
   handleVerified(session: LinkSession, peer: VerifiedPeer): void {
     const { link } = this
     const { credentials } = this.host
-    const unlisted = checkAllowed(peer, credentials)
+    const unlisted = guardOf(peer, credentials).refusal()
     if (unlisted) return session.end({ error: unlisted, say: true })
     if (!credentials.authorize) return this.greet(session, peer)
     session.framed.send()
@@ -133,7 +129,7 @@ export class Dialer implements SessionOwner, LinkOwner {
     const isNew = link.state === "new"
     const routingId =
       link.routingId ?? (isNew ? this.host.chooseRoutingId(hello.routingId) : undefined)
-    const unfit = checkClaim(this.host.credentials, peer, isNew ? hello.routingId : link.claim)
+    const unfit = guardOf(peer, this.host.credentials).refusal(isNew ? hello.routingId : link.claim)
     if (unfit) return session.end({ error: unfit, say: true, final: true })
     const join = (refusal?: Failure): void => {
       const error =
@@ -175,7 +171,10 @@ export class Dialer implements SessionOwner, LinkOwner {
 
     const quick = (settled && !ending.final && !error) || ending.unknownLink === true
     this.failures = settled ? 0 : this.failures + 1
-    this.retryAt = host.now() + (quick && this.failures <= 1 ? 10 * host.random() : this.backoff())
+    const pause = backoff(this.failures, host.settings, LONGEST_BACKOFF)
+    this.retryAt =
+      host.now() +
+      (quick && this.failures <= 1 ? 10 * host.random() : pause * (0.5 + host.random() / 2))
     host.wakeAt(this.retryAt)
     if (session.answered && !error) host.attention.expect(this, true)
     this.registry.remove(session, { ...ending, error }, link)
@@ -224,14 +223,6 @@ export class Dialer implements SessionOwner, LinkOwner {
     const attempt = ++this.attempts
     this.ours = Object.assign(link.greeting(), { attempt, resume: link.hello?.token })
     session.say(this.ours)
-  }
-
-  private backoff(): number {
-    const { reconnectInterval, reconnectMaxInterval } = this.host.settings
-    const first = reconnectInterval > 0 ? reconnectInterval : 100
-    const longest = Math.max(first, reconnectMaxInterval || LONGEST_BACKOFF)
-    const delay = Math.min(first * 2 ** Math.max(0, this.failures - 1), longest)
-    return delay * (0.5 + this.host.random() / 2)
   }
 
   /** One server answers the first frame and another denies the next, time after time. */

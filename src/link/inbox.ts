@@ -2,7 +2,7 @@
 // the memory they take is what credit counts, however small they are.
 
 import { MessageRun } from "../codec/message"
-import { Queue } from "./queue"
+import { Queue } from "../memory/queue"
 
 const GATHERED_SIZE = 64 * 1024
 /** libzmq reads frames up to about this size into a larger buffer that they share, unseen by us. */

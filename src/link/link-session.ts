@@ -40,7 +40,7 @@ import {
   type Verdict,
   type Witness,
 } from "./liveness"
-import { allocate, discard } from "./memory"
+import { allocate, discard } from "../memory/pool"
 import type { Route } from "./route"
 
 /** The `Dialer` or `Acceptor` that a session belongs to. */
@@ -335,7 +335,7 @@ export class LinkSession implements ItemSink, LinkTransport, Witness {
   private follow(verdict: Verdict, link: Link, now: number): void {
     const { settings } = this.host
     link.outbox.shrink()
-    this.framed.rest()
+    this.framed.tls.rest()
     if (verdict === "ping") {
       link.ping()
     } else if (verdict === "restart") {

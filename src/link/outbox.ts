@@ -10,9 +10,9 @@
 
 import { randomInt } from "node:crypto"
 import { protocolError } from "../codec/control"
-import { Queue } from "./queue"
+import { Queue } from "../memory/queue"
 import { Slab } from "./slab"
-import { returnSlab, takeSlab } from "./slabs"
+import { returnSlab, takeSlab } from "../memory/pool"
 
 /** The messages from number `from` up to `to`. */
 interface Span {

@@ -1,7 +1,7 @@
 // Takes one message from each link in turn, so that no peer can crowd out the others.
 
 import type { PeerLink } from "../link/link"
-import { Queue } from "../link/queue"
+import { Queue } from "../memory/queue"
 import type { Behaviour } from "./behaviour"
 import { notNow } from "./errors"
 import { Precedence } from "./precedence"

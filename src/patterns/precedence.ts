@@ -3,7 +3,7 @@
 // cost is in proportion to the links, and not to their pairs.
 
 import type { PeerLink } from "../link/link"
-import { Queue } from "../link/queue"
+import { Queue } from "../memory/queue"
 
 interface Line {
   readonly key: string

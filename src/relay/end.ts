@@ -1,4 +1,5 @@
 import type { NetworkCarrier } from "../carrier/carrier"
+import { parseEndpoint } from "../core/address"
 import { type ErrnoError, errnoError } from "../errors"
 
 /** One side of a relay. */
@@ -8,8 +9,6 @@ export interface RelayEnd {
   readonly lastEndpoint: string | null
 }
 
-const IPV6 = /^(tcp|ws):\/\/(\[|[\da-f]*:[\da-f]*:)/i
-
 export const isClosed = (): ErrnoError => errnoError("EBADF", "Relay is closed")
 
 export function endOf(socket: NetworkCarrier): RelayEnd {
@@ -17,7 +16,7 @@ export function endOf(socket: NetworkCarrier): RelayEnd {
   const bind = (address: string): void => {
     if (socket.closed) throw isClosed()
     const { options } = socket
-    const needsOption = !options.values.ipv6 && IPV6.test(address)
+    const needsOption = !options.values.ipv6 && parseEndpoint(address).target?.host.includes(":")
     if (needsOption) options.set("ipv6", true)
     try {
       socket.bind(address)

@@ -14,7 +14,7 @@ import {
   writeHeader,
 } from "../codec/frame"
 import { EMPTY, viewOf } from "../codec/message"
-import { FrameBuffers, scratchOf } from "./frame-buffers"
+import { allocate } from "../memory/pool"
 import type { Session } from "./session"
 import type { Strides } from "./strides"
 
@@ -27,6 +27,14 @@ const RECORD_OVERHEAD = 22
 /** Room for the records' overhead. An estimate will do: what does not fit goes in the next frame. */
 function overhead(length: number): number {
   return RECORD_OVERHEAD * ((length >>> 12) + 3)
+}
+
+let scratch: Buffer | undefined
+
+/** For a connection that copies its frames, all sessions share one buffer, which stays in the caches. */
+function scratchOf(size: number): Buffer {
+  scratch ??= Buffer.allocUnsafeSlow(MAX_FRAME_SIZE)
+  return size < MAX_FRAME_SIZE ? scratch.subarray(0, size) : scratch
 }
 
 /** What a session needs to know of the connection that takes its frames. */
@@ -48,7 +56,6 @@ export class FramedSession {
   private reported = 0
   private frame: Buffer = EMPTY
   private filled = 0
-  private readonly buffers?: FrameBuffers
   /** Of a `data` frame, but for its counters. */
   private readonly header = Buffer.alloc(HEADER_SIZE)
 
@@ -61,7 +68,6 @@ export class FramedSession {
     private wantedTag?: number,
     private readonly outlet: Outlet = {},
   ) {
-    if (!outlet.copiesFrames) this.buffers = new FrameBuffers()
     writeHeader(this.header, FrameKind.data, id, 0, 0)
   }
 
@@ -88,7 +94,6 @@ export class FramedSession {
     if (header.kind !== FrameKind.open && unseen <= (this.sent - this.seen) >>> 0) {
       this.seen = header.seen
       this.unseen = unseen
-      this.buffers?.release(this.seen)
       this.strides?.confirm(this.seen, unseen === 0)
     }
     if (hasBytes) this.received = (this.received + 1) >>> 0
@@ -102,23 +107,17 @@ export class FramedSession {
     }
   }
 
-  /** Gives back the memory that is kept for speed. */
-  rest(): void {
-    this.buffers?.shrink()
-    this.tls.rest()
-  }
-
   probe(): void {
     this.sendBare(FrameKind.probe)
   }
 
   /** Starts a frame for `length` bytes of plaintext, which `write` takes and `finish` sends. */
   begin(length: number): void {
-    const { buffers, maxFrameSize } = this
-    const wanted = HEADER_SIZE + this.tls.pending + length + overhead(length)
-    this.frame = buffers
-      ? buffers.take(Math.min(wanted, maxFrameSize), maxFrameSize, this.sent)
-      : scratchOf(maxFrameSize)
+    const { maxFrameSize, outlet, tls } = this
+    // zeromq sends without a copy, and only the collector knows when it has done.
+    this.frame = outlet.copiesFrames
+      ? scratchOf(maxFrameSize)
+      : allocate(Math.min(HEADER_SIZE + tls.pending + length + overhead(length), maxFrameSize))
     this.filled = HEADER_SIZE
     if (this.tls.pending > 0) this.filled += this.tls.drain(this.frame, this.filled)
   }

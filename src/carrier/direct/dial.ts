@@ -7,8 +7,9 @@ import type { CarrierListener, Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
 import { whereIs } from "../../core/reports"
 import { soon } from "../../core/timing"
-import { ipVersion } from "../../credentials/names"
+import { backoff } from "../../link/backoff"
 import { attention, clock, scheduler } from "../clock"
+import { ipVersion } from "../../pki/names"
 import { type DialledEndpoint, UNOBSERVED } from "../endpoint"
 import { endedEarly, greetedLate } from "../failures"
 import { HostName } from "../lookup"
@@ -19,8 +20,6 @@ import { tuneConnection, tuneSocket } from "./tuning"
 
 /** Milliseconds after which a connection that is still being made counts as finding nobody. */
 const ABSENT_AFTER = 2000
-/** For a `reconnectInterval` of 0. */
-const LEAST_INTERVAL = 100
 /** Milliseconds for an address that is not a name's last. They grow, for a slow network's sake. */
 const FIRST_PATIENCE = 1000
 const LONGEST_PATIENCE = 32_000
@@ -33,7 +32,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
   /** The addresses that this attempt has not tried yet. */
   private untried: Place[] = []
   private patience = FIRST_PATIENCE
-  private interval = 0
+  private failures = 0
   private triedAt = 0
   /** The latest attempt found nobody. */
   private unanswered = false
@@ -103,7 +102,7 @@ export class Dial extends DirectConnection implements DialledEndpoint {
       listener.handleRefusal(this, "protocol", cause.error)
       return listener.handleDown(this, true)
     }
-    if (wasUp) [this.interval, this.patience, this.untried] = [0, FIRST_PATIENCE, []]
+    if (wasUp) [this.failures, this.patience, this.untried] = [0, FIRST_PATIENCE, []]
     this.retry()
     if (wasUp) listener.handleDown(this, values.reconnectInterval < 0)
   }
@@ -177,11 +176,9 @@ export class Dial extends DirectConnection implements DialledEndpoint {
     if (next) return this.connect(next)
     const { reconnectInterval, reconnectMaxInterval } = this.values
     if (reconnectInterval < 0) return
-    const first = reconnectInterval || LEAST_INTERVAL
-    const interval = (this.interval =
-      reconnectMaxInterval > 0
-        ? Math.min(Math.max(first, 2 * this.interval), reconnectMaxInterval)
-        : Math.min(first + Math.floor(Math.random() * first), 2 ** 31 - 1))
+    const pause = backoff(++this.failures, this.values)
+    const jitter = reconnectMaxInterval > 0 ? 0 : Math.floor(Math.random() * pause)
+    const interval = Math.min(pause + jitter, 2 ** 31 - 1)
     this.surroundings.events.emit({ type: "connect:retry", address: this.address, interval })
     this.cancel = scheduler.after(interval, () => this.attempt())
   }

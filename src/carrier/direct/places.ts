@@ -3,10 +3,11 @@
 
 import { existsSync } from "node:fs"
 import { networkInterfaces } from "node:os"
-import { ipVersion } from "../../credentials/names"
+import { parseEndpoint } from "../../core/address"
 import { errnoError, type ErrnoError } from "../../errors"
 import type { Remote } from "../../link/route"
 import { lookUpNow } from "../lookup"
+import { ipVersion } from "../../pki/names"
 import type { Family } from "../network"
 import type { OptionValues } from "../options"
 
@@ -17,12 +18,12 @@ export interface Place {
   readonly port: number
 }
 
-const TCP = /^tcp:\/\/(?:\[([\da-f:.]+)\]|([\da-f:.]+|\*|[a-z\d][\w.-]*)):(\*|0|[1-9]\d{0,4})$/i
+const HOST = /^(?:[\da-f:.]+|\*|[a-z\d][\w.-]*)$/i
+const PORT = /^(\*|0|[1-9]\d{0,4})$/
 /** The shortest `sun_path` among the systems, less its NUL. */
 const MAX_PATH = process.platform === "linux" ? 107 : 103
 
-function ipcPlace(address: string): Place | undefined {
-  const path = address.slice("ipc://".length)
+function ipcPlace(path: string): Place | undefined {
   if (process.platform === "win32" || /^(\*|@?$)|\0/.test(path)) return undefined
   if (Buffer.byteLength(path) > MAX_PATH) return undefined
   if (!path.startsWith("@")) return { family: 0, host: path, port: 0 }
@@ -44,12 +45,14 @@ function placeOf(
   values: OptionValues,
   resolve: (name: string) => string | undefined,
 ): Place | undefined {
-  if (address.startsWith("ipc://")) return ipcPlace(address)
-  const match = TCP.exec(address)
-  if (!match || !address.startsWith("tcp://") || needsLibzmq(values)) return undefined
-  const given = match[1] ?? match[2]
+  const { transport, rest, source, target } = parseEndpoint(address)
+  if (transport === "ipc") return ipcPlace(rest)
+  if (transport !== "tcp" || source || !target || needsLibzmq(values)) return undefined
+  const given = target.host
+  const isUsual = HOST.test(given) && PORT.test(target.port)
+  if (!isUsual || (target.isBracketed && !ipVersion(given))) return undefined
   const host = ipVersion(given) ? given : resolve(given)
-  const port = match[3] === "*" ? 0 : Number(match[3])
+  const port = target.port === "*" ? 0 : Number(target.port)
   if (host === undefined || (ipVersion(host) === 6 && !values.ipv6)) return undefined
   return placeAt(host, port, values.ipv6)
 }

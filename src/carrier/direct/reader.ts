@@ -13,7 +13,7 @@
 
 import { MAX_FRAME_SIZE } from "../../codec/frame"
 import { EMPTY, viewOf } from "../../codec/message"
-import { returnSlab, takeSlab } from "../../link/slabs"
+import { returnSlab, takeSlab } from "../../memory/pool"
 import { MAX_HOP_SIZE, MAX_HOPS, MAX_PIECES, NO_ENVELOPE } from "../envelope"
 import { Flag } from "../greeting"
 

@@ -1,5 +1,6 @@
 // A `bind` and a `connect` of the libzmq carrier.
 
+import { transportOf } from "../../core/address"
 import type { CarrierListener, Connection, Finding } from "../../core/carrier"
 import { isCodedError } from "../../errors"
 import {
@@ -15,7 +16,7 @@ import { Inspector } from "./inspect"
 import { KeyReader } from "./key-reader"
 import { Echo, sharingItsPort } from "./self-connect"
 
-const isInproc = (address: string): boolean => address.startsWith("inproc://")
+const isInproc = (address: string): boolean => transportOf(address) === "inproc"
 
 /** Connections that may gather before those without a use are first looked for. */
 const FIRST_SWEEP = 64
@@ -155,7 +156,7 @@ export class LibzmqDial extends LibzmqConnection implements DialledEndpoint {
     this.inspector = new Inspector(address, values, (error) => {
       if (!error || !this.heard) this.listener.handleLookup?.(this, error)
     })
-    if (address.startsWith("tcp://")) this.echo = new Echo()
+    if (transportOf(address) === "tcp") this.echo = new Echo()
     this.socket = this.dial()
   }
 

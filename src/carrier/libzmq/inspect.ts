@@ -3,9 +3,10 @@
 // That goes the way of libzmq's: another might meet another server, or a firewall.
 
 import { connect, type NetConnectOpts } from "node:net"
+import { parseEndpoint } from "../../core/address"
 import type { Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
-import { ipVersion } from "../../credentials/names"
+import { ipVersion } from "../../pki/names"
 import type { CodedError } from "../../errors"
 import { scheduler } from "../clock"
 import { hostToBind } from "../direct/places"
@@ -14,7 +15,6 @@ import { HostName } from "../lookup"
 import type { OptionValues } from "../options"
 
 const PATIENCE = 2000
-const TCP = /^tcp:\/\/(?:\[?(.+?)\]?:[^:]+;)?\[?([^;]+?)\]?:(\d+)$/
 /** By their numbers in ZMTP 2. */
 const SOCKET_TYPES = "PAIR PUB SUB REQ REP DEALER ROUTER PULL PUSH XPUB XSUB".split(" ")
 
@@ -60,10 +60,11 @@ export class Inspector {
 
 /** A source's port is left out, since libzmq's connection holds it. */
 function targetOf(address: string, values: OptionValues): NetConnectOpts | undefined {
-  if (address.startsWith("ipc://")) return { path: address.slice(6).replace(/^@/, "\0") }
-  const match = TCP.exec(address)
-  if (!match || values.socksProxy || values.interface || address.includes("\0")) return undefined
-  const [, source = "*", host, port] = match
+  const { transport, rest, target, source: from } = parseEndpoint(address)
+  if (transport === "ipc") return { path: rest.replace(/^@/, "\0") }
+  if (transport !== "tcp" || !target || !/^\d+$/.test(target.port)) return undefined
+  if (values.socksProxy || values.interface || address.includes("\0")) return undefined
+  const [{ host, port }, source] = [target, from?.host ?? "*"]
   if (ipVersion(host) === 6 && !values.ipv6) return undefined
   if (source === "*") return { host, port: Number(port) }
   const localAddress = ipVersion(source) ? source : hostToBind(source, values.ipv6)

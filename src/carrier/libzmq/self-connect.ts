@@ -4,6 +4,7 @@
 
 import { existsSync, readFileSync } from "node:fs"
 import { FrameKind, HEADER_SIZE } from "../../codec/frame"
+import { parseEndpoint } from "../../core/address"
 import type { OptionValues } from "../options"
 
 let clientPorts: number[] | undefined
@@ -23,11 +24,13 @@ function isClientPort(port: number): boolean {
  * then bind the port both while the connection lasts and in its TIME_WAIT.
  */
 export function sharingItsPort(address: string, { ipv6, socksProxy }: OptionValues): string {
-  const match = /^tcp:\/\/([\w[][\w.:\]-]*:(\d+))$/.exec(address)
-  if (process.platform !== "linux" || socksProxy || !match) return address
-  if (!isClientPort(Number(match[2]))) return address
+  const { transport, rest, target, source: given } = parseEndpoint(address)
+  if (process.platform !== "linux" || socksProxy || transport !== "tcp" || given) return address
+  // With a source, libzmq would take a malformed one that it now refuses.
+  if (!target || !/^[\w.:-]+$/.test(target.host) || !/^\d+$/.test(target.port)) return address
+  if (!isClientPort(Number(target.port))) return address
   const source = ipv6 && existsSync("/proc/net/if_inet6") ? "[::]" : "0.0.0.0"
-  return `tcp://${source}:0;${match[1]}`
+  return `tcp://${source}:0;${rest}`
 }
 
 /** Knows the frame with which our end began, whose header no peer would send. */

@@ -18,7 +18,7 @@ const sources = fs
   })
 const files = sources.filter(({ name }) => name.includes(path.sep))
 
-/** The groups of more than two files in which each leads to all the others. */
+/** The groups of files in which each leads to all the others. */
 function circlesIn(graph) {
   const reachedFrom = (start) => {
     const reached = new Set(graph.get(start))
@@ -27,7 +27,7 @@ function circlesIn(graph) {
   }
   const reach = new Map([...graph.keys()].map((name) => [name, reachedFrom(name)]))
   const groups = [...reach].map(([name, all]) => [...all].filter((one) => reach.get(one).has(name)))
-  return [...new Set(groups.filter(({ length }) => length > 2).map((all) => all.sort().join(" ")))]
+  return [...new Set(groups.filter(({ length }) => length > 0).map((all) => all.sort().join(" ")))]
 }
 
 t.test("every folder is a known layer", async (t) => {
@@ -43,14 +43,11 @@ t.test("imports point down", async (t) => {
   t.same(upward, [])
 })
 
-t.test(
-  "no more than two files import each other in a circle, for types or otherwise",
-  async (t) => {
-    t.same(circlesIn(new Map(sources.map(({ name, imports }) => [name, imports]))), [])
-    const graph = { a: ["b"], b: ["c"], c: ["a", "d"], d: ["e"], e: ["d"] }
-    t.same(circlesIn(new Map(Object.entries(graph))), ["a b c"], "and one would be found")
-  },
-)
+t.test("no files import each other in a circle, for types or otherwise", async (t) => {
+  t.same(circlesIn(new Map(sources.map(({ name, imports }) => [name, imports]))), [])
+  const graph = { a: ["b"], b: ["c"], c: ["a", "d"], d: ["e"], e: ["d"] }
+  t.same(circlesIn(new Map(Object.entries(graph))), ["a b c", "d e"], "and one would be found")
+})
 
 /** All that a file may take from outside its layers. What is not listed might do I/O. */
 const COMPUTES = {

@@ -6,7 +6,6 @@ import type { FailureKind } from "../link/failure"
 import type { Expectations } from "../link/link"
 import type { Credentials, Peer, Role } from "../session/credentials"
 import type { Carrier, CarrierListener } from "./carrier"
-import type { TimeShare } from "./time-share"
 
 /** Both in milliseconds that only go forward. */
 export interface Clock {
@@ -47,6 +46,14 @@ export interface Attending extends Expectations {
   remaining(timeout: number): number
   hold(timeout: number, release: () => void): void
   postpone(action: () => void): boolean
+}
+
+/** See `TimeShare`. */
+export interface Share {
+  readonly isOpen: boolean
+  noteRival(): void
+  spend(work: () => void): void
+  wait(work: () => void): void
 }
 
 export interface CredentialsSource {
@@ -107,7 +114,7 @@ export interface Environment {
   readonly credentials: CredentialsSource
   readonly reporter: Reporter
   /** The share of the time that strangers' handshakes may take. Without it they never wait. */
-  readonly handshakeTime?: TimeShare
+  readonly handshakeTime?: Share
   /** Milliseconds since 1970, by which certificates are judged. */
   readonly wallTime: () => number
   /** From 0 to 1, for jitter. */

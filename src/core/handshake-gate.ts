@@ -13,9 +13,8 @@ import {
 import type { CodedError } from "../errors"
 import type { Dispatcher } from "../link/dispatcher"
 import type { Route } from "../link/route"
-import type { Environment } from "./environment"
+import type { Environment, Share } from "./environment"
 import { HeldFrames, type Waiting } from "./held-frames"
-import type { TimeShare } from "./time-share"
 import { Alarm } from "./timing"
 
 /** A peer that has sent this many frames is at work, and no longer merely joining. */
@@ -28,7 +27,7 @@ export class HandshakeGate {
   private newcomersTurn = false
   private inLine = false
   /** Without it nothing waits for time. */
-  private readonly time?: TimeShare
+  private readonly time?: Share
   /** For when a handshake may have stalled. */
   private readonly alarm: Alarm
   /** The first junk that came while strangers had no time. It stands for all until it is reported. */

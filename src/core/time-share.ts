@@ -4,7 +4,7 @@
 // waits its turn.
 
 import { Queue } from "../memory/queue"
-import type { Clock, Scheduler } from "./environment"
+import type { Clock, Scheduler, Share } from "./environment"
 
 export interface Terms {
   readonly share: number
@@ -20,7 +20,7 @@ export interface Terms {
 /** For how long one `noteRival` counts. */
 const RIVAL_LASTS = 250
 
-export class TimeShare {
+export class TimeShare implements Share {
   private debt = 0
   private total = 0
   private settledAt = 0

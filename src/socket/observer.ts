@@ -6,13 +6,13 @@ import type { NetworkCarrier } from "../carrier/carrier"
 import type { ConnectionEvent } from "../carrier/endpoint"
 import { Hold } from "../carrier/network"
 import type { CoreEvent } from "../core/environment"
+import type { Stats } from "../core/socket-core"
 import { soon } from "../core/timing"
 import { errnoError } from "../errors"
 import { Queue } from "../memory/queue"
 import { isClosed, notNow } from "../patterns/errors"
 import { notASocket } from "./arguments"
 import type { ProcessReporter } from "./reporter"
-import type { Socket } from "./socket"
 import { wiringOf } from "./wiring"
 
 export type Event = Exclude<ConnectionEvent, { type: `handshake${string}` }> | CoreEvent
@@ -23,6 +23,12 @@ export type EventOfType<E extends EventType = EventType> = Extract<Event, { type
 export interface EventSubscriber {
   on<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber
   off<E extends EventType>(type: E, listener: (data: EventOfType<E>) => void): EventSubscriber
+}
+
+/** One of our sockets. */
+interface Observed {
+  readonly closed: boolean
+  readonly stats: Stats
 }
 
 const MAX_UNREAD = 2000
@@ -45,7 +51,7 @@ export class Observer implements EventSubscriber {
   #wasWaiting = false
   #closed = false
 
-  constructor(socket: Socket) {
+  constructor(socket: Observed) {
     if (typeof socket !== "object" || socket === null) {
       throw new TypeError("Socket must be a socket object")
     }

@@ -53,3 +53,36 @@ for (const slowdown of [1, 10, 30, 100]) {
     t.same(link.frames, [1, 1, 1], "and so does the start of a burst")
   })
 }
+
+t.test(
+  "an acknowledgement alone waits out one turn that the application gives way for",
+  async (t) => {
+    const [ends, turns] = [[], []]
+    const attention = { postpone: (action) => turns.push(action) > 0 }
+    const batcher = new Batcher(
+      { precise: () => 0 },
+      { endOfTurn: (end) => ends.push(end) },
+      attention,
+    )
+    const link = { flushes: 0, flush: () => link.flushes++ }
+    const endTurn = async () => {
+      await new Promise(setImmediate)
+      for (const end of ends.splice(0)) end()
+      return link.flushes
+    }
+    batcher.add(link, 0)
+    t.equal(await endTurn(), 0)
+    turns.shift()()
+    t.equal(await endTurn(), 1, "and no second turn")
+
+    batcher.add(link, 0)
+    await endTurn()
+    batcher.add(link, 10)
+    t.equal(await endTurn(), 2, "nor does a message wait with it")
+
+    batcher.add(link, 0)
+    await endTurn()
+    batcher.flush()
+    t.equal(link.flushes, 3, "nor flush, close or an exit")
+  },
+)

@@ -20,6 +20,8 @@ interface Join {
 }
 
 const GROUP = "X25519"
+/** So few peers join at once that none times out on a busy machine. */
+const BATCH = 50
 const MiB = 2 ** 20
 
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1]
@@ -127,7 +129,7 @@ async function reloads(
   const result = { blocks: [] as number[], sizes: [] as number[] }
   try {
     await server.bind("tcp://127.0.0.1:*")
-    await admit(first)
+    for (let at = 0; at < first.length; at += BATCH) await admit(first.slice(at, at + BATCH))
     for (const [index, peer] of later.entries()) {
       renameSync(nextList(index + 1), tls.crlFile)
       const block = await longestBlock(async () => {

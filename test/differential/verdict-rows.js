@@ -117,6 +117,14 @@ const empty = datedList(root, [], { from: -3 })
 const naming = datedList(root, [good], { from: -2 })
 const newer = datedList(root, [], { from: -1 })
 const ofMiddle = datedList(middle, [])
+const POINT = "URI:http://crl.example.test/7"
+const atPoint = certify("localhost", {
+  issuer: root,
+  extensions: `subjectAltName=DNS:localhost,IP:127.0.0.1\ncrlDistributionPoints=${POINT}`,
+})
+const ofPoint = datedList(root, [], {
+  extension: `issuingDistributionPoint=critical,@scope\n[scope]\nfullname=${POINT}`,
+})
 const delta = (revoked) => datedList(root, revoked, { number: "02", extension: DELTA })
 
 // prettier-ignore
@@ -167,6 +175,7 @@ const CHAINS = [
   ["a delta that names it", good, { ca, crl: [empty, delta([good])] }, REVOKED, differs("Deltas", REVOKED, OK)],
   ["a newer delta that does not name it", good, { ca, crl: [naming, delta([])] }, REVOKED, differs("Deltas", OK, REVOKED)],
   ["two lists in one text", underMiddle, { ca, crl: empty + ofMiddle }, OK, differs("Several lists", "UNABLE_TO_GET_CRL", OK)],
+  ["the list of its distribution point", atPoint, { ca, crl: ofPoint }, OK, differs("A list for one distribution point", "UNSPECIFIED", "UNABLE_TO_GET_CRL")],
   ["a list in ca that names it", good, { ca: ca + naming }, REVOKED, differs("Lists in `ca`", OK)],
   ["an expired list", good, { ca, crl: datedList(root, [], { from: -3, until: -2 }) }, "CRL_HAS_EXPIRED"],
   ["a future list", good, { ca, crl: datedList(root, [], { from: 2 }) }, "CRL_NOT_YET_VALID"],

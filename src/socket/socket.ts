@@ -4,11 +4,12 @@
 import * as zmq from "zeromq"
 import { type PartLike, toParts } from "../codec/message"
 import type { SocketCore, Stats } from "../core/socket-core"
-import type { Peer, TlsOptions } from "../credentials/options"
+import type { TlsChanges, TlsOptions } from "../credentials/options"
 import { invalidOption, quote } from "../errors"
 import { type LinkOptions, makeSettings } from "../link/settings"
 import { isClosed } from "../patterns/errors"
 import { RouterPattern } from "../patterns/router"
+import type { Peer } from "../session/credentials"
 import { PARTS_IN_ARRAY, tooManyArguments } from "./arguments"
 import { kindOf } from "./kinds"
 import { watchLinger } from "./lingering"
@@ -207,6 +208,19 @@ export abstract class Socket {
   setTls(options: TlsOptions): Promise<void> {
     const core = this.#open()
     wiringOf(this).credentials.set(options)
+    return core.handleCredentials()
+  }
+
+  /**
+   * Changes only the settings that it names, or throws and keeps them all. `null` removes one, and
+   * `undefined` is refused. Current peers are checked again, as after `setTls`.
+   *
+   * @example
+   * await socket.updateTls({ ca: [oldAuthority, newAuthority] })
+   */
+  updateTls(changes: TlsChanges): Promise<void> {
+    const core = this.#open()
+    wiringOf(this).credentials.update(changes)
     return core.handleCredentials()
   }
 

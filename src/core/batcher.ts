@@ -2,7 +2,8 @@
 //
 // Sending a frame costs several times more than packing and encrypting a small message, so
 // messages that follow each other closely share a frame. Any other leaves inside `send`, because
-// the caller may block the event loop next. Times are in milliseconds.
+// the caller may block the event loop next. An acknowledgement waits for a message to ride on, until
+// the application has had its turn. Times are in milliseconds.
 
 import type { PeerLink } from "../link/link"
 import type { Attending, Clock, Scheduler } from "./environment"
@@ -19,10 +20,41 @@ const BATCH_SIZE = 256 * 1024
 const BATCH_AGE = 2
 const QUICK_COPY = 8 * 1024
 
-export class Batcher {
-  /** The links that wait. Most of the time it is one, which is spared the cost of the set. */
+/** Most of the time it is one, which is spared the cost of the set. */
+class Links {
+  size = 0
   private first?: PeerLink
   private readonly others = new Set<PeerLink>()
+
+  add(link: PeerLink): void {
+    if (link === this.first) return
+    if (this.size === 0) this.first = link
+    else this.others.add(link)
+    this.size = this.others.size + (this.first ? 1 : 0)
+  }
+
+  delete(link: PeerLink): void {
+    if (link === this.first) this.first = undefined
+    else if (this.others.size === 0 || !this.others.delete(link)) return
+    this.size--
+  }
+
+  flush(): void {
+    const { first, others } = this
+    this.first = undefined
+    this.size = others.size
+    first?.flush()
+    if (others.size === 0) return
+    for (const link of others) link.flush()
+    others.clear()
+    this.size = this.first ? 1 : 0
+  }
+}
+
+export class Batcher {
+  /** The links with messages that wait, and those that only owe their peer something. */
+  private readonly sending = new Links()
+  private readonly owing = new Links()
   private scheduled = false
   private hasWaited = false
   private burst = 0
@@ -41,23 +73,28 @@ export class Batcher {
   /** The link is flushed when the current run of callbacks and promises ends, at the latest. */
   add(link: PeerLink, size: number): void {
     this.size += this.latestSize = size
-    // A message does not wait with an acknowledgement.
-    if (this.hasWaited && size > 0) this.scheduled = this.hasWaited = false
-    if (link !== this.first && this.first) this.others.add(link)
-    else this.first = link
-    if (this.scheduled) return
-    this.scheduled = true
+    this.sending.add(link)
+    this.owing.delete(link)
+    if (this.scheduled && !this.hasWaited) return
+    this.hasWaited = false
     this.lookLater()
+  }
+
+  /** As `add`, but another link's message does not hurry it. */
+  owe(link: PeerLink): void {
+    this.owing.add(link)
+    if (!this.scheduled) this.lookLater()
   }
 
   /** Called at the end of each `send`, with the time at which it began. */
   sent(began: number): void {
     if (began - this.lastSend > this.gap) this.burst = this.burst < LONG_BURST ? 0 : UNBATCHED - 1
-    const links = this.first ? 1 + this.others.size : 0
+    const links = this.sending.size
     const full = this.size >= BATCH_SIZE * links || began - this.lastFlush > BATCH_AGE * links
     if (++this.burst <= UNBATCHED || full) {
       const isLone = links === 1 && this.size <= QUICK_COPY
-      this.flush()
+      this.size = 0
+      this.sending.flush()
       this.resume()
       if (isLone) this.learnCost(this.lastFlush - began)
     } else {
@@ -72,13 +109,9 @@ export class Batcher {
   }
 
   flush(): void {
-    const { first, others } = this
-    this.first = undefined
     this.size = 0
-    first?.flush()
-    if (others.size === 0) return
-    for (const link of others) link.flush()
-    others.clear()
+    this.sending.flush()
+    this.owing.flush()
   }
 
   /** Small steps follow the median cost, which a pause for garbage collection does not move. */
@@ -87,17 +120,21 @@ export class Batcher {
     this.gap = Math.min(LONGEST_GAP, Math.max(LEAST_GAP, gap))
   }
 
-  private readonly lookLater = (): void => void Promise.resolve().then().then(this.look)
+  private readonly lookLater = (): void => {
+    this.scheduled = true
+    void Promise.resolve().then().then(this.look)
+  }
 
   /** By now a quick answer has taken everything along, which spares asking for the end of the turn. */
   private readonly look = (): void => {
-    if (this.first) this.scheduler.endOfTurn(this.tick)
+    if (this.sending.size + this.owing.size > 0) this.scheduler.endOfTurn(this.tick)
     else this.scheduled = this.hasWaited = false
   }
 
   private readonly tick = (): void => {
     // The application is only giving way for a turn. Its answers will then take acknowledgements along.
-    this.hasWaited = !this.hasWaited && this.size === 0 && this.attention.postpone(this.lookLater)
+    this.hasWaited =
+      !this.hasWaited && this.sending.size === 0 && this.attention.postpone(this.lookLater)
     if (this.hasWaited) return
     this.scheduled = false
     this.flush()

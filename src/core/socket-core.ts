@@ -336,7 +336,7 @@ export class SocketCore implements Host {
   }
 
   linkDue(link: PeerLink): void {
-    this.batcher.add(link, 0)
+    this.batcher.owe(link)
   }
 
   linkGone(link: PeerLink, reason: CodedError, successor?: PeerLink): void {

@@ -70,19 +70,32 @@ t.test(
       for (const end of ends.splice(0)) end()
       return link.flushes
     }
-    batcher.add(link, 0)
+    batcher.owe(link)
     t.equal(await endTurn(), 0)
     turns.shift()()
     t.equal(await endTurn(), 1, "and no second turn")
 
-    batcher.add(link, 0)
+    batcher.owe(link)
     await endTurn()
     batcher.add(link, 10)
     t.equal(await endTurn(), 2, "nor does a message wait with it")
 
-    batcher.add(link, 0)
+    batcher.owe(link)
     await endTurn()
     batcher.flush()
     t.equal(link.flushes, 3, "nor flush, close or an exit")
   },
 )
+
+t.test("an answer to one peer does not send the acknowledgements of the others", async (t) => {
+  const loop = new Loop()
+  const batcher = new Batcher(loop.clock, loop.scheduler, { postpone: () => false })
+  const flushed = []
+  const [a, b, c] = [..."abc"].map((name) => ({ flush: () => flushed.push(name) }))
+  for (const link of [a, b, c]) batcher.owe(link)
+  for (const link of [a, b]) (batcher.add(link, 10), batcher.sent(loop.now))
+  t.same(flushed, ["a", "b"])
+  await new Promise(setImmediate)
+  loop.run(0)
+  t.same(flushed, ["a", "b", "c"])
+})

@@ -89,7 +89,8 @@ function main(t) {
     kept.pop()
     await collect()
     trims()
-    t.equal(trimsAfter(5), 1, "and with none lent, the asking ends")
+    trimBlocks()
+    t.match(trims(), [{ returned: 0 }], "and then the pool holds nothing")
   })
 
   t.test("a discarded block is empty, and comes back once", async (t) => {

@@ -1,105 +1,9 @@
-// The carrier that a socket's core gets in place of a real one. It has the manners of either: like
-// libzmq it gives frames away and is never full, or like the direct one it lends them and fills up.
+// The carrier that a socket's core gets in place of a real one.
+const { CARRIED_NOTHING } = require("../../../dist/core/carrier.js")
 const { errnoError } = require("../../../dist/errors.js")
-
-const REDIAL_AFTER = 100
-/** Frames that wait for a connection to be made. */
-const DIAL_QUEUE = 100
-/** Far below the real limit, so that a run's few messages reach it. */
-const FULL = 16 * 1024
-
-class Connection {
-  pipe
-  hasBeenFull = false
-  #wasFull = false
-
-  constructor({ listener, direct }, address, dialled) {
-    Object.assign(this, { listener, address, dialled, side: dialled ? 0 : 1 })
-    Object.assign(this, { givesUpFrames: !direct, copiesFrames: direct })
-  }
-
-  get isFull() {
-    return this.copiesFrames && this.pipe?.underWay[this.side] >= FULL
-  }
-
-  send(envelope, frame) {
-    this.pipe?.send(this.side, envelope, frame)
-    if (this.isFull) this.#wasFull = this.hasBeenFull = true
-  }
-
-  receive(envelope, frame) {
-    this.listener.handleFrame(this, envelope, frame)
-    // Whoever has kept a frame that was only lent now holds junk.
-    if (this.copiesFrames) frame.fill(0xee)
-  }
-
-  delivered() {
-    if (!this.#wasFull || this.isFull) return
-    this.#wasFull = false
-    this.listener.handleRoom(this)
-  }
-
-  close() {
-    this.pipe?.close(this.side)
-    this.pipe = undefined
-  }
-}
-
-class Accepted extends Connection {
-  constructor(carrier, address, pipe, onDown) {
-    super(carrier, address, false)
-    Object.assign(this, { pipe, onDown })
-  }
-
-  down() {
-    this.pipe = undefined
-    this.onDown()
-  }
-
-  redial() {}
-}
-
-/** A connection of our own making, which is made again whenever it breaks. */
-class Dialled extends Connection {
-  #waiting = []
-  #cancel
-
-  constructor(carrier, address) {
-    super(carrier, address, true)
-    this.network = carrier.network
-    this.#dialAfter(0)
-  }
-
-  send(envelope, frame) {
-    if (this.pipe) super.send(envelope, frame)
-    else if (this.#waiting.length < DIAL_QUEUE) this.#waiting.push([envelope, Buffer.from(frame)])
-  }
-
-  down() {
-    this.pipe = undefined
-    this.#dialAfter(REDIAL_AFTER)
-    this.listener.handleDown(this, false)
-  }
-
-  redial() {
-    this.close()
-    this.#dialAfter(0)
-  }
-
-  close() {
-    this.#cancel()
-    super.close()
-    this.#waiting = []
-  }
-
-  #dialAfter(delay) {
-    this.#cancel = this.network.time.scheduler.after(delay, () => {
-      this.pipe = this.network.dial(this.address, this)
-      if (!this.pipe) return this.#dialAfter(REDIAL_AFTER)
-      for (const [envelope, frame] of this.#waiting.splice(0)) this.send(envelope, frame)
-    })
-  }
-}
+const { ConnectionTest } = require("./connection-test.js")
+const { Accepted, Dialled } = require("./connection.js")
+const { StandIn } = require("./stand-in.js")
 
 class MemoryCarrier {
   initialLinger = -1
@@ -107,13 +11,32 @@ class MemoryCarrier {
   #bound = new Set()
   #dialled = new Set()
   #accepted = new Set()
+  #tests = new Map()
 
-  constructor(network, listener, direct, onClose) {
-    Object.assign(this, { network, listener, direct, onClose })
+  constructor(network, loop, listener, direct, onClose) {
+    Object.assign(this, { network, loop, direct, onClose })
+    if (direct) this.standIn = new StandIn(network, loop)
+    this.listener = {
+      handleFrame: (connection, envelope, frame) => {
+        this.#tests.get(connection)?.handleFrame(frame)
+        listener.handleFrame(connection, envelope, frame)
+      },
+      handleDown: (connection, dead, why) => {
+        this.#endTest(connection)
+        listener.handleDown(connection, dead, why)
+      },
+      handleRoom: (connection) => listener.handleRoom(connection),
+      useOf: (connection) => listener.useOf(connection),
+    }
   }
 
   get pipes() {
-    return [...this.#dialled, ...this.#accepted].flatMap(({ pipe }) => pipe ?? [])
+    const seconds = [...this.#tests.values()].map(({ second }) => second)
+    const connections = [...this.#dialled, ...this.#accepted, ...seconds]
+    return [
+      ...connections.flatMap(({ pipe }) => pipe ?? []),
+      ...(this.standIn?.calls.values() ?? []),
+    ]
   }
 
   bind(address) {
@@ -141,21 +64,30 @@ class MemoryCarrier {
   }
 
   disconnect(connection) {
+    this.#endTest(connection)
     if (this.#dialled.delete(connection)) connection.close()
   }
 
   inspect(connection, report) {
-    this.network.time.after(1, () => {
+    this.loop.scheduler.after(1, () => {
       if (this.#dialled.has(connection) && !connection.pipe) report("absent")
     })
   }
 
   test(connection, interval) {
-    const { pipe } = connection
-    this.network.time.after(interval, () => {
-      if (!pipe?.silent || connection.pipe !== pipe) return
-      if (this.network.reaches(connection.address)) this.listener.handleDown(connection, true)
-    })
+    if (!this.#dialled.has(connection)) return
+    const dial = (listener) => new Dialled({ ...this, listener }, connection.address)
+    const conclude = (useless) => {
+      this.#endTest(connection)
+      if (useless) this.listener.handleDown(connection, true, CARRIED_NOTHING)
+    }
+    if (!this.#tests.has(connection)) {
+      this.#tests.set(
+        connection,
+        new ConnectionTest(this.loop, connection, dial, interval, conclude),
+      )
+    }
+    this.#tests.get(connection).ask()
   }
 
   keepAlive() {}
@@ -166,6 +98,11 @@ class MemoryCarrier {
     for (const address of this.#bound) this.unbind(address)
     for (const connection of this.#dialled) this.disconnect(connection)
     this.onClose()
+  }
+
+  #endTest(connection) {
+    this.#tests.get(connection)?.close()
+    this.#tests.delete(connection)
   }
 
   #accept(address, pipe) {

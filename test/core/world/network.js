@@ -1,7 +1,13 @@
 // Connections in memory. As with TCP, one keeps its frames in order, or breaks, or stays up and
 // carries nothing.
 
-/** One connection between two ends, each `{ receive(envelope, frame), down(), delivered?() }`. */
+/** How often the bytes of a frame that takes longer than this are seen to arrive. */
+const TRICKLE = 200
+
+/**
+ * One connection between two ends. Each has `receive(envelope, frame, bytes)` and `down()`, and may
+ * have `greet(answer)`, `progress(bytes)`, `signed()` and `delivered()`.
+ */
 class Pipe {
   /** No frame arrives before this time. */
   stalledUntil = 0
@@ -9,7 +15,11 @@ class Pipe {
   silent = false
   /** The bytes that each end has sent and that have not arrived. */
   underWay = [0, 0]
+  /** The end that accepted it has begun to greet. */
+  isGreeted = false
   #ends
+  /** When the last byte that each end has sent is on the line. */
+  #departures = [0, 0]
   #arrivals = [0, 0]
 
   constructor(network, ends) {
@@ -24,11 +34,36 @@ class Pipe {
     const copy = Buffer.from(frame)
     const { length } = frame
     this.underWay[from] += length
+    const { rate, time } = this.network
+    const step = TRICKLE * rate
+    let rest = length
+    this.#departures[from] = Math.max(this.#departures[from], time.now)
+    for (; rest > step; rest -= step) {
+      this.#departures[from] += TRICKLE
+      this.#carry(1 - from, (end) => end.progress?.(step))
+    }
+    this.#departures[from] += rest / rate
     this.#carry(1 - from, (end) => {
       this.underWay[from] -= length
-      end.receive(envelope, copy)
+      end.receive(envelope, copy, rest)
       this.#ends[from]?.delivered?.()
     })
+  }
+
+  /** A sign of life, which is no frame and passes no hop. */
+  sign(from) {
+    this.#carry(1 - from, (end) => end.signed?.())
+  }
+
+  /** The greetings take no time, but a blocked end has to get round to its own. */
+  greet(then) {
+    const answer = () => {
+      this.isGreeted = true
+      then()
+    }
+    const [, acceptor] = this.#ends
+    if (acceptor.greet) acceptor.greet(answer)
+    else answer()
   }
 
   /** One end closes. What it has sent still arrives. */
@@ -49,7 +84,8 @@ class Pipe {
 
   #carry(to, deliver) {
     const { time } = this.network
-    const due = Math.max(this.#arrivals[to], time.now + this.latency, this.stalledUntil)
+    const leaves = Math.max(this.#departures[1 - to], time.now)
+    const due = Math.max(this.#arrivals[to], Math.ceil(leaves) + this.latency, this.stalledUntil)
     this.#arrivals[to] = due
     time.after(due - time.now, () => this.#ends[to] && !this.silent && deliver(this.#ends[to]))
   }
@@ -61,6 +97,10 @@ class Network {
   listeners = new Map()
   /** No connection is made before this time. */
   refusesUntil = 0
+  /** The bytes that each pipe carries in a millisecond, in either direction. */
+  rate = Infinity
+  /** Far below the direct carrier's real limit, so that a run's few messages reach it. */
+  fullAt = 16 * 1024
 
   constructor(time, latency = () => 1) {
     Object.assign(this, { time, latency })

@@ -1,5 +1,4 @@
 // A socket's core, joined to virtual time and the network in memory, with real TLS.
-const { Attention } = require("../../../dist/core/attention.js")
 const { SocketCore } = require("../../../dist/core/socket-core.js")
 const { linkOf } = require("../../../dist/link/link.js")
 const { makeSettings } = require("../../../dist/link/settings.js")
@@ -10,6 +9,7 @@ const { RequestPattern } = require("../../../dist/patterns/request.js")
 const { RouterPattern } = require("../../../dist/patterns/router.js")
 const { SubscriberPattern } = require("../../../dist/patterns/subscriber.js")
 const { MemoryCarrier } = require("./carrier.js")
+const { EventLoop } = require("./event-loop.js")
 const { credentialsOf } = require("./identities.js")
 
 const PATTERNS = {
@@ -31,8 +31,9 @@ class SimulatedSocket {
 
   /** Takes the options of a real socket, but `tls` is as `credentialsOf` has it. */
   constructor(network, type, { tls = {}, link, ...options } = {}, random = () => 0.5) {
-    const { clock, scheduler } = network.time
-    Object.assign(this, { network, type })
+    const loop = new EventLoop(network.time)
+    const { clock, scheduler, attention } = loop
+    Object.assign(this, { network, type, loop })
     this.credentials = {
       current: credentialsOf(tls),
       assume: (usual) => tls.role ?? usual,
@@ -47,14 +48,16 @@ class SimulatedSocket {
     this.core = new SocketCore(makeSettings(type, link), PATTERNS[type], {
       clock,
       scheduler,
-      attention: new Attention(clock, scheduler, { ...scheduler, away: () => 0 }),
+      attention,
       asOwner: (step) => step(),
       random,
-      wallTime: () => network.time.epoch + clock.now(),
+      wallTime: () => network.time.epoch + clock.precise(),
       credentials: this.credentials,
       reporter: { isObserved: true, emit, warn() {} },
       openCarrier: (listener) =>
-        (this.carrier = new MemoryCarrier(network, listener, direct, () => this.handleFinished())),
+        (this.carrier = new MemoryCarrier(network, loop, listener, direct, () =>
+          this.handleFinished(),
+        )),
     })
     const { behaviour, settings } = this.core
     for (const [name, value] of Object.entries(options)) {
@@ -97,6 +100,7 @@ class SimulatedSocket {
    */
   die(silently = false) {
     const { pipes } = this.carrier
+    this.loop.interrupt()
     for (const pipe of pipes) pipe.silent = true
     this.core.close()
     this.core.handleExit()

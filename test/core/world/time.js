@@ -19,11 +19,48 @@ class Time extends Clock {
   }
   /** Called between steps, when nothing is half done. */
   onRest = () => {}
+  /** `{ from, to }` for each time that no promise could go on. See `halt`. */
+  halts = []
+  #depth = 0
+  #afterHalt = []
   #atEnd = []
   #stepped = false
 
   sleep(delay) {
     return new Promise((resolve) => this.after(delay, resolve))
+  }
+
+  get isHalted() {
+    return this.#depth > 0
+  }
+
+  /**
+   * Lets time go by inside a synchronous call. All processes share our one stack, so the others go
+   * on handling frames but their promises have to wait. The checker allows for that time.
+   */
+  halt(duration, isOver) {
+    if (!(this.halts.at(-1)?.to >= this.now) && !this.isHalted) this.halts.push({ from: this.now })
+    const end = this.now + duration
+    this.#depth++
+    // A halt inside this one may outlast it.
+    while (this.now < end && !isOver()) {
+      const { now } = this
+      this.run(end - now, () => this.now > now || isOver())
+    }
+    this.#depth--
+    this.halts.at(-1).to = this.now
+    this.#stepped = true
+  }
+
+  /** As `after`, for an action that needs promises to go on. Returns how to cancel it. */
+  atRest(delay, action) {
+    let cancel = this.#cancellable(delay, () => {
+      if (!this.isHalted) return action()
+      let cancelled = false
+      cancel = () => (cancelled = true)
+      this.#afterHalt.push(() => cancelled || action())
+    })
+    return () => cancel()
   }
 
   async pass(duration) {
@@ -39,7 +76,8 @@ class Time extends Clock {
       if (this.now - since > 1000) [since, steps] = [this.now, 0]
       if (steps > BUSY_LOOP) throw new Error(`a busy loop at ${this.now} ms`)
       this.#stepped = false
-      if (!this.run(end - this.now, () => this.#stepped)) return
+      if (this.#afterHalt.length > 0) this.#afterHalt.shift()()
+      else if (!this.run(Math.max(0, end - this.now), () => this.#stepped)) return
     }
   }
 

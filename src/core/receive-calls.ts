@@ -6,7 +6,7 @@ import type { Pattern } from "../patterns/pattern"
 import type { Attending, Cancel, Clock, Scheduler } from "./environment"
 import type { KeepAlive } from "./keep-alive"
 import type { Reports } from "./reports"
-import { afterTimeout } from "./timing"
+import { afterTimeout, timeLeft } from "./timing"
 
 /** What the calls of both directions need. */
 export interface CallContext {
@@ -45,9 +45,10 @@ export class ReceiveCalls {
         "Socket is busy reading; only one receive operation may be in progress at any time",
       )
     }
-    const isHeld = attention.enter(clock.precise(), behaviour.receiveTimeout)
+    const began = clock.precise()
+    const isHeld = attention.enter(began, behaviour.receiveTimeout)
     if (!isHeld && this.pattern.readable()) return Promise.resolve(this.take(shape))
-    return this.wait(shape, atClose, isHeld)
+    return this.wait(shape, atClose, isHeld, timeLeft(clock, behaviour.receiveTimeout, began))
   }
 
   /** A message may have become readable. */
@@ -65,12 +66,13 @@ export class ReceiveCalls {
     shape: (parts: Buffer[]) => T,
     atClose: T | undefined,
     isHeld: boolean,
+    timeout: number,
   ): Promise<T> {
-    const { attention, behaviour, scheduler, keepAlive, reports } = this.context
+    const { attention, scheduler, keepAlive, reports } = this.context
     this.isHeld = isHeld
-    if (isHeld) attention.hold(behaviour.receiveTimeout, this.release)
+    if (isHeld) attention.hold(timeout, this.release)
     keepAlive.hold()
-    this.cancel = afterTimeout(scheduler, behaviour.receiveTimeout, () => this.settle())
+    this.cancel = afterTimeout(scheduler, timeout, () => this.settle())
     return new Promise((resolve, reject) => {
       this.finish = () => {
         try {

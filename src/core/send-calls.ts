@@ -9,7 +9,7 @@ import type { Batcher } from "./batcher"
 import type { Cancel } from "./environment"
 import type { CallContext } from "./receive-calls"
 import type { SendQueues } from "./send-queues"
-import { afterTimeout } from "./timing"
+import { afterTimeout, timeLeft } from "./timing"
 
 export interface SendContext extends CallContext {
   readonly counts: Counts
@@ -63,7 +63,7 @@ export class SendCalls {
     const isHeld = attention.enter(began, behaviour.sendTimeout, this.pattern.dropsForAbsent)
     const mayWait = behaviour.sendTimeout !== 0
     if (this.blocked.length > 0 || (mayWait && !this.pattern.writable(parts, to))) {
-      return this.block(parts, to)
+      return this.block(parts, to, began)
     }
     const outcome = this.attempt(parts, to, began, isHeld)
     this.onSent()
@@ -103,7 +103,7 @@ export class SendCalls {
     }
     counts.messagesSent++
     batcher.sent(began)
-    return this.pause ?? this.wait(isHeld, queues.latest)
+    return this.pause ?? this.wait(isHeld, began, queues.latest)
   }
 
   /** Without the turn, a loop that tries again would never see the credit that it needs. */
@@ -113,15 +113,16 @@ export class SendCalls {
   }
 
   /** Kept free of closures, which would be allocated at every send. */
-  private wait(isHeld: boolean, link?: PeerLink): Promise<void> {
-    if (isHeld) return this.hold()
+  private wait(isHeld: boolean, began: number, link?: PeerLink): Promise<void> {
+    if (isHeld) return this.hold(began)
     const paced = link && link.outbox.waitingBytes >= PACE_FROM ? this.pace(link) : undefined
     return paced ?? this.done
   }
 
-  private hold(): Promise<void> {
-    const { attention, behaviour } = this.context
-    return this.pauseUntil((end) => attention.hold(behaviour.sendTimeout, end))
+  private hold(began: number): Promise<void> {
+    const { attention, behaviour, clock } = this.context
+    const timeout = timeLeft(clock, behaviour.sendTimeout, began)
+    return this.pauseUntil((end) => attention.hold(timeout, end))
   }
 
   /** Only with a single peer, so that a slow one never delays the others. */
@@ -156,8 +157,8 @@ export class SendCalls {
     ))
   }
 
-  private block(parts: Parts, to?: PeerLink): Promise<void> {
-    const { behaviour, scheduler, keepAlive } = this.context
+  private block(parts: Parts, to: PeerLink | undefined, began: number): Promise<void> {
+    const { behaviour, clock, scheduler, keepAlive } = this.context
     const { sendHighWaterMark, sendTimeout } = behaviour
     if (sendHighWaterMark > 0 && this.blocked.length >= sendHighWaterMark) {
       throw errnoError(
@@ -169,7 +170,8 @@ export class SendCalls {
     let settle!: Blocked["settle"]
     const promise = new Promise<void>((resolve) => (settle = resolve))
     const send: Blocked = { parts: [...parts], to, promise, settle }
-    send.cancel = afterTimeout(scheduler, sendTimeout, () => this.expire(send))
+    const timeout = timeLeft(clock, sendTimeout, began)
+    send.cancel = afterTimeout(scheduler, timeout, () => this.expire(send))
     this.blocked.push(send)
     if (to === undefined) this.pattern.deferred?.(send.parts)
     keepAlive.hold()

@@ -20,6 +20,11 @@ export function afterTimeout(
   return timeout === 0 ? scheduler.nextTurn(expire) : scheduler.after(timeout, expire, true)
 }
 
+/** What remains of a zeromq timeout for a call that `began` then, and may have stayed since. */
+export function timeLeft(clock: Clock, timeout: number, began: number): number {
+  return timeout <= 0 ? timeout : Math.max(0, timeout - Math.floor(clock.precise() - began))
+}
+
 /** One timer for the earliest of many deadlines. It never keeps the process alive. */
 export class Alarm {
   private cancel?: Cancel

@@ -1,0 +1,27 @@
+// Jobs and slow lines, in the orders of events in which the simulation once saw a promise broken.
+const t = require("tap")
+const { Stage } = require("./world/stage.js")
+
+for (const call of ["send", "receive"]) {
+  t.test(`a stay inside ${call} counts against its timeout`, async (t) => {
+    const stage = new Stage()
+    const busy = stage.serve("DEALER")
+    void busy.loop.work(60_000)
+    const options = { immediate: true, sendTimeout: 50, receiveTimeout: 50 }
+    const dealer = stage.open("DEALER", options)
+    const timed = async () => {
+      // A call that is not awaited holds nothing, so the next one stays for the handshake itself.
+      await dealer.loop.work(10_000)
+      dealer.core.look()
+      await dealer.loop.work(10_000)
+      dealer.core.connect(busy.address)
+      const began = stage.time.now
+      await t.rejects(call === "send" ? dealer.send(["a"]) : dealer.receiveFrom(), {
+        code: "EAGAIN",
+      })
+      return stage.time.now - began
+    }
+    const [took] = await Promise.all([timed(), stage.pass(30_000)])
+    t.equal(took, 50)
+  })
+}

@@ -25,3 +25,15 @@ for (const call of ["send", "receive"]) {
     t.equal(took, 50)
   })
 }
+
+t.test("a connection whose peer is heard again during its test is kept", async (t) => {
+  const stage = new Stage()
+  // The first frame takes 8 s, and libzmq shows nothing of it until it is whole.
+  Object.assign(stage.network, { rate: 8, fullAt: Infinity })
+  const push = stage.serve("PUSH")
+  const pull = await stage.dial("PULL", push, { link: { carrier: "libzmq" } })
+  await stage.pass(1000)
+  await push.send([Buffer.alloc(300_000)])
+  await stage.pass(60_000)
+  t.match(pull.core.stats, { messagesReceived: 1, restarts: 0 })
+})

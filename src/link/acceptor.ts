@@ -118,7 +118,7 @@ export class Acceptor implements SessionOwner, LinkOwner {
     if (link) {
       // A hop can hold a hello back and release it after a later one.
       if ((hello.attempt ?? 0) <= (link.hello?.attempt ?? 0)) return session.end({})
-      link.session?.end({})
+      link.session?.end({ cause: "the peer gave the session up and began another" })
     } else {
       if (this.registry.closing) {
         // As in `noticeSuccession`, though no new link comes of it.

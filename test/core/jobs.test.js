@@ -37,3 +37,17 @@ t.test("a connection whose peer is heard again during its test is kept", async (
   await stage.pass(60_000)
   t.match(pull.core.stats, { messagesReceived: 1, restarts: 0 })
 })
+
+t.test("a server makes its frames smaller when its client replaces a session", async (t) => {
+  const stage = new Stage()
+  Object.assign(stage.network, { rate: 8, fullAt: Infinity })
+  const server = stage.serve("DEALER")
+  const link = { carrier: "libzmq", pingInterval: 2000 }
+  const client = await stage.dial("DEALER", server, { link })
+  await stage.pass(1000)
+  // The end of the old connection waits behind this, so the new hello is the first that tells of it.
+  await client.send([Buffer.alloc(300_000)])
+  await server.send([Buffer.alloc(300_000)])
+  await stage.pass(90_000)
+  t.same([server.core.stats.messagesReceived, client.core.stats.messagesReceived], [1, 1])
+})

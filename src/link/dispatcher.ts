@@ -134,6 +134,7 @@ export class Dispatcher {
       return this.handleJunk(route, sameRole("client"))
     }
     if (session === undefined && header.kind === FrameKind.open) {
+      this.host.attention.expect(route, false)
       session = this.acceptor.accept(route, envelope, header.session)
     }
     // Answers go the way the first frame came. After a hop restarts, that way is no more.
@@ -184,6 +185,8 @@ export class Dispatcher {
 
     const announcement = this.announcements.get(route)
     if (announcement === undefined) return
+    // Its clients can begin again only when they have heard it.
+    this.host.attention.expect(route, true)
     announcement.redialDue ||= dead
     announcement.dueAt = this.host.now() + Math.max(10, this.host.settings.reconnectInterval)
     this.host.wakeAt(announcement.dueAt)

@@ -51,3 +51,19 @@ t.test("a server makes its frames smaller when its client replaces a session", a
   await stage.pass(90_000)
   t.same([server.core.stats.messagesReceived, client.core.stats.messagesReceived], [1, 1])
 })
+
+t.test("a busy server that connects stays for its client's handshake after a cut", async (t) => {
+  const stage = new Stage()
+  const subscriber = stage.serve("SUB", { tls: { role: "client" } })
+  const options = { tls: { role: "server" }, link: { carrier: "libzmq" } }
+  const publisher = await stage.dial("PUB", subscriber, options)
+  const work = async () => {
+    await publisher.loop.work(10_000)
+    await publisher.send(["result"])
+    await publisher.loop.work(10_000)
+  }
+  void work()
+  for (const pipe of publisher.carrier.pipes) pipe.cut()
+  await stage.pass(15_000)
+  t.equal(subscriber.core.stats.resumes, 1)
+})

@@ -38,7 +38,7 @@ export function diagnoseSilence(
     if (route.role === "client" || first?.direct) carrier.test(route.wire, settings.pingInterval)
     // A stock proxy would take a test's connection for a second server. But that all its clients
     // are silent at once is evidence enough, and a needless redial costs them only a handshake.
-    else if (dispatcher.isDeserted(route)) {
+    else if (dispatcher.givesUpOn(route)) {
       dispatcher.handleDown(route, true, CARRIED_NOTHING)
     }
   }

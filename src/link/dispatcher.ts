@@ -28,6 +28,8 @@ interface Announcement {
   redialDue: boolean
   /** How many in a row went out while the route had links, and none of them was well. */
   unanswered: number
+  /** When its clients' silence last had the connection made anew, and how long the next must be. */
+  gaveUp?: { readonly at: number; readonly patience: number }
 }
 
 export class Dispatcher {
@@ -86,6 +88,24 @@ export class Dispatcher {
   /** Whether every peer on the route is away or does not answer. */
   isDeserted(route: Route): boolean {
     for (const link of this.linksOn(route)) if (!link.doubtful) return false
+    return true
+  }
+
+  /**
+   * Whether a server behind a hop is to connect anew. Clients in long jobs look like a connection
+   * that carries nothing, so each time doubles the silence that the next one takes.
+   */
+  givesUpOn(route: Route): boolean {
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined || !this.isDeserted(route)) return false
+    const { idleTimeout } = this.host.settings
+    const { gaveUp } = announcement
+    const now = this.host.now()
+    let silence = Infinity
+    for (const { heardAt } of this.registry.linksOn(route))
+      silence = Math.min(silence, now - heardAt)
+    if (gaveUp && now - gaveUp.at < idleTimeout && silence < gaveUp.patience) return false
+    announcement.gaveUp = { at: now, patience: Math.min(2 * silence, idleTimeout / 4) }
     return true
   }
 

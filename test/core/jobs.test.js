@@ -1,5 +1,6 @@
 // Jobs and slow lines, in the orders of events in which the simulation once saw a promise broken.
 const t = require("tap")
+const { Hop } = require("./world/hop.js")
 const { Stage } = require("./world/stage.js")
 
 for (const call of ["send", "receive"]) {
@@ -66,4 +67,22 @@ t.test("a busy server that connects stays for its client's handshake after a cut
   for (const pipe of publisher.carrier.pipes) pipe.cut()
   await stage.pass(15_000)
   t.equal(subscriber.core.stats.resumes, 1)
+})
+
+t.test("a server behind a hop learns to wait for a client that is busy", async (t) => {
+  const stage = new Stage()
+  const [front, back] = ["tcp://localhost:1", "tcp://localhost:2"]
+  new Hop(stage.network, front, back)
+  const pull = await stage.dial("PULL", { address: back }, { tls: { role: "server" } })
+  const push = await stage.dial("PUSH", { address: front })
+  const work = async () => {
+    for (let job = 0; job < 12; job++) {
+      await push.loop.work(30_000)
+      await push.send(["result"])
+    }
+  }
+  void work()
+  await stage.pass(380_000)
+  t.equal(pull.core.stats.messagesReceived, 12)
+  t.ok(pull.core.stats.restarts <= 2, "at 10 s and 20 s of silence, and not in every job")
 })

@@ -1,12 +1,15 @@
 // A broker that holds no key. Clients connect to its front, one server to its back, and there the
 // frames of all clients share one connection, each behind an envelope.
+
+const HONEST = { meddle: (_, frame, pass) => pass(frame) }
+
 class Hop {
   #clients = new Map()
   #server
   #connections = 0
 
   /** `mischief` decides the fate of each frame. */
-  constructor(network, front, back, mischief) {
+  constructor(network, front, back, mischief = HONEST) {
     Object.assign(this, { time: network.time, mischief })
     network.listeners.set(front, (pipe) => {
       const id = String(this.#connections++)

@@ -1,15 +1,23 @@
 // Every call settles, in time, and is rejected only for a reason that its caller can see.
 const { NEVER } = require("../simulation/witness.js")
+const { halted, mayLeave } = require("./bounds.js")
 const facts = require("./facts.js")
 
 const { callsOf, fits, isDisturbed, mayBeFull, steadyRelations, title } = facts
+
+/** A timer that falls due in a job rings when that ends, unless its program goes straight on. */
+function isOverdue({ history, loop }, due, time) {
+  const jobs = loop.jobs.filter(({ from, to }) => to > due && from < time)
+  const blocked = jobs.reduce((sum, { from, to }) => sum + to - Math.max(from, due), 0)
+  return time > due + blocked + halted(history, due, time)
+}
 
 function* settled(socket) {
   for (const { kind, time, settledAt, settledTime, error } of socket.calls) {
     const timeout = socket.options[`${kind}Timeout`] ?? Infinity
     const call = `the ${kind} at ${time} ms`
     if (settledAt === NEVER) yield `${call} never settled`
-    else if (settledTime > time + timeout) yield `${call} outlasted its timeout`
+    else if (isOverdue(socket, time + timeout, settledTime)) yield `${call} outlasted its timeout`
     else if (kind === "receive" && error && settledAt < socket.closedAt) {
       if (error.code !== "EAGAIN" || settledTime < time + timeout)
         yield `${call} gave ${error.code}`
@@ -44,7 +52,10 @@ const REASONS = {
     const timeout = sender.options.sendTimeout ?? Infinity
     if (facts.balances(sender) && settledTime < time + timeout) return false
     const hasRoom = (one) =>
-      fits(message, one.remote) && !isDisturbed(one, settledAt) && !mayBeFull(one, message)
+      fits(message, one.remote) &&
+      !isDisturbed(one, settledAt) &&
+      !mayLeave(sender, one.remote) &&
+      !mayBeFull(one, message)
     return waitingBefore(message) > 0 || !candidatesFor(message).some(hasRoom)
   },
 
@@ -96,7 +107,8 @@ function* flushTellsTheTruth(socket) {
 
 function* lingersNoLonger(socket) {
   const { linger, closedTime, finishedTime } = socket
-  if (linger >= 0 && !(finishedTime <= closedTime + linger)) yield "outlasted its linger"
+  if (linger >= 0 && isOverdue(socket, closedTime + linger, finishedTime ?? Infinity))
+    yield "outlasted its linger"
 }
 
 module.exports = { settled, rejectedForCause, flushTellsTheTruth, lingersNoLonger }

@@ -8,6 +8,7 @@ const fates = require("./fates.js")
 const grants = require("./grants.js")
 const limits = require("./limits.js")
 const progress = require("./progress.js")
+const timeliness = require("./timeliness.js")
 
 function judgeBy(...files) {
   const rules = files.flatMap(Object.values)
@@ -29,4 +30,6 @@ module.exports = {
   eventually: judgeBy(progress),
   /** Holds for the whole history. `count` is told the fate of each message. */
   finallyKept: judgeBy(addressing, access, grants, delivery, fates, calls),
+  /** Holds for the whole history of a workload. */
+  inTime: judgeBy(timeliness),
 }

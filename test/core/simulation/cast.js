@@ -22,6 +22,7 @@ const FAMILIES = [
 /** Rules have the most to do there. */
 const PUBLISHING = FAMILIES.filter(([middle]) => middle.endsWith("PUB"))
 
+const LAYOUTS = ["bind", "bind", "connect", "mixed", "hop", "reversed"]
 const BALANCING = ["PUSH", "DEALER", "REQ", "PAIR"]
 const ROUTING_IDS = ["x", "x", "x", "y"]
 
@@ -86,10 +87,15 @@ function drawOptions({ type, role, serves, trust, ruled, withRules }, random) {
 /**
  * Each place has `listens`, the address where others find it, and `targets`, the places that it
  * connects to. With `hop` it is found there through a hop, whose back has that address.
+ * The last argument can narrow the choice, and ask for a `crowd` around one socket.
  */
-function drawPlaces(random, withRules = false) {
-  const [middle, around] = random.pick(withRules ? [...FAMILIES, ...PUBLISHING] : FAMILIES)
-  const layout = random.pick(["bind", "bind", "connect", "mixed", "hop", "reversed"])
+function drawPlaces(
+  random,
+  withRules = false,
+  { families = FAMILIES, layouts = LAYOUTS, crowd } = {},
+) {
+  const [middle, around] = random.pick(withRules ? [...families, ...PUBLISHING] : families)
+  const layout = random.pick(layouts)
   const places = []
   const add = (type) => {
     const trust = random.pick(["authority", "authority", "pins", "pins", "open"])
@@ -97,9 +103,9 @@ function drawPlaces(random, withRules = false) {
     places.push({ number: places.length, type, trust, ruled, withRules, targets: [] })
     return places.at(-1)
   }
-  const hubs = Array.from({ length: random() < 0.25 ? 2 : 1 }, () => add(middle))
+  const hubs = Array.from({ length: !crowd && random() < 0.25 ? 2 : 1 }, () => add(middle))
   const spokes = Array.from(
-    { length: 1 + random.below(4 - hubs.length) + Number(random() < 0.3) },
+    { length: crowd ?? 1 + random.below(4 - hubs.length) + Number(random() < 0.3) },
     () => add(random.pick(around)),
   )
   for (const hub of hubs) {

@@ -12,12 +12,18 @@ class History {
   clock = 0
   /** The first record at which the network failed. */
   faultyFrom = Infinity
+  /** Of a workload: `{ from, to }` for each time that connections were cut and could not be made. */
+  cuts = []
 
-  /** `trace` is given a line for each record. */
-  constructor(seed, trace) {
+  /** `tally` counts deeds and fates by name. `trace` is given a line for each record. */
+  constructor(seed, tally, trace) {
     this.random = seeded(seed)
     this.network = new Network(this.time, () => this.random.pick([1, 1, 3, 20]))
-    this.trace = trace
+    Object.assign(this, { tally, trace })
+  }
+
+  count(name) {
+    this.tally[name] = (this.tally[name] ?? 0) + 1
   }
 
   note(...words) {

@@ -8,10 +8,17 @@ const NOISE = Buffer.from(Array.from({ length: 40_000 }, seeded(0)).map((x) => x
 const SIZES = [0, 0, 10, 10, 60, 900, 3000, 20_000]
 const LARGEST = 2 * Math.max(...SIZES) + 100
 
+function noiseOf(number, size) {
+  const end = number + size
+  return end <= NOISE.length
+    ? NOISE.subarray(number, end)
+    : Buffer.alloc(size, NOISE.subarray(number))
+}
+
 /** A `bare` one has no empty part, which a Reply would take for the end of an envelope. */
-function drawBody(number, random, bare) {
+function drawBody(number, random, bare, sizes = SIZES) {
   const topic = random.pick(TOPICS)
-  const noise = () => NOISE.subarray(number, number + (random.pick(SIZES) || Number(bare)))
+  const noise = () => noiseOf(number, random.pick(sizes) || Number(bare))
   return [Buffer.from(`${topic}#${number}`), ...Array.from({ length: random.below(3) }, noise)]
 }
 

@@ -1,17 +1,16 @@
 // One seeded run, in three acts. Sockets work while they and the network fail. Then all is calm
 // until nothing is left that should still happen. Then all die, and the history is judged.
 const { Mischief } = require("../../support/mischief.js")
-const { always, eventually, finallyKept } = require("../promises/index.js")
 const { Hop } = require("../world/hop.js")
 const { NAMES } = require("../world/identities.js")
 const { Application } = require("./application.js")
 const { drawOptions, drawPlaces } = require("./cast.js")
+const { judge, simulatorOf } = require("./finale.js")
 const { History } = require("./history.js")
 const { NEVER, Witness } = require("./witness.js")
 
 const STORM = 5000
 const DEEDS = 70
-const CALM_STEP = 500
 const LONGEST_CALM = 60_000
 const OUTAGES = [20, 400, 2500]
 
@@ -46,31 +45,21 @@ class Run {
   #stormy = true
 
   constructor(seed, tally, trace) {
-    this.history = new History(seed, trace)
+    this.history = new History(seed, tally, trace)
     const { time, random, network } = this.history
-    Object.assign(this, { time, random, network, tally, withRules: hasRules(seed) })
+    Object.assign(this, { time, random, network, withRules: hasRules(seed) })
     this.#mischief = new Mischief(time, random, tally)
     this.#mischief.rate /= 3
   }
 
   /** Returns the broken promises. */
-  async play() {
-    const { history, time } = this
-    const broken = new Set()
-    time.onRest = () => always(history).forEach((complaint) => broken.add(complaint))
-    this.#plan()
-    await time.pass(STORM)
-    await this.#calmDown()
-    let owed
-    do await time.pass(CALM_STEP)
-    while ((owed = eventually(history)).length > 0 && time.now < STORM + LONGEST_CALM)
-
-    history.endedAt = history.note("the end")
-    for (const pipe of this.network.pipes) pipe.silent = true
-    for (const socket of history.sockets) if (socket.finishedAt === NEVER) socket.die(true)
-    await time.pass(1)
-    for (const socket of history.sockets) socket.readRemains()
-    return [...broken, ...finallyKept(history, (name) => this.#count(name)), ...owed]
+  play() {
+    const storm = async () => {
+      this.#plan()
+      await this.time.pass(STORM)
+      await this.#calmDown()
+    }
+    return judge(this.history, storm, () => STORM + LONGEST_CALM)
   }
 
   soon() {
@@ -143,7 +132,7 @@ class Run {
       time.after(at, () => {
         const application = this.#applications.get(random.pick([places[0], ...places]))
         if (!application?.socket.open) return
-        this.#count(name)
+        this.history.count(name)
         deed(application, this)
       })
     }
@@ -158,9 +147,8 @@ class Run {
     const socket = new Witness(this.history, place, options)
     const application = new Application(socket)
     this.#applications.set(place, application)
-    this.#count(place.type)
-    if (place.hop) socket.core.connect(place.hop)
-    else if (place.listens) socket.core.bind(place.listens)
+    this.history.count(place.type)
+    socket.listen()
     for (const target of place.targets) application.connect(target)
   }
 
@@ -178,19 +166,9 @@ class Run {
       application.flush()
     }
   }
-
-  #count(name) {
-    this.tally[name] = (this.tally[name] ?? 0) + 1
-  }
 }
 
-/** Resolves with the promises that this seed breaks. `tally` counts deeds and fates by name. */
-async function simulate(seed, tally = {}, trace = undefined) {
-  try {
-    return await new Run(seed, tally, trace).play()
-  } catch (error) {
-    return [`the run threw: ${error.stack}`]
-  }
+module.exports = {
+  DEEDS: Object.keys({ ...COMMON, ...RARE, ...WITH_RULES }),
+  simulate: simulatorOf(Run),
 }
-
-module.exports = { DEEDS: Object.keys({ ...COMMON, ...RARE, ...WITH_RULES }), simulate }

@@ -37,6 +37,7 @@ class Witness extends SimulatedSocket {
     super(history.network, place.type, options, history.random)
     Object.assign(this, { history, place, options, linger: this.core.behaviour.linger })
     this.label = `${this.type} ${place.number}.${history.sockets.length}`
+    this.startedTime = history.time.now
     history.sockets.push(this)
     const at = this.#note("starts", JSON.stringify(options))
     this.identities.push({ tls: options.tls, at, settledAt: at })
@@ -51,9 +52,10 @@ class Witness extends SimulatedSocket {
   }
 
   /** `envelope` is what the application puts first. A Router gives `id` or `peer` too. */
-  post({ envelope = [], id, peer, cause } = {}) {
+  post({ envelope = [], id, peer, cause, sizes } = {}) {
     const { messages, random } = this.history
-    const body = drawBody(messages.length, random, this.type === "DEALER" && envelope.length === 0)
+    const bare = this.type === "DEALER" && envelope.length === 0
+    const body = drawBody(messages.length, random, bare, sizes)
     const message = { sender: this, number: messages.length, body, envelope, id, cause }
     Object.assign(message, { to: peer && this.#relationOf(peer), reads: [], losses: [] })
     messages.push(message)
@@ -61,6 +63,7 @@ class Witness extends SimulatedSocket {
     const { counts } = this.core
     const { drops } = counts
     const parts = [...(id ? [id] : []), ...envelope, ...body]
+    message.size = parts.reduce((sum, part) => sum + part.length, 0)
     const what = `${body[0]} [${parts.map((part) => part.length)}]`
     const result = this.#call("send", () => this.send(parts, peer), message, what)
     message.drops = counts.drops - drops
@@ -94,6 +97,18 @@ class Witness extends SimulatedSocket {
     const latest = this.subscriptions.findLast((s) => s.prefix === prefix && s.until === NEVER)
     if (!on && latest) latest.until = at
     super.subscribe(prefix, on)
+  }
+
+  work(duration) {
+    this.#note("works for", duration)
+    return this.loop.work(duration)
+  }
+
+  /** Lets itself be found at its place's address, if that has one. */
+  listen() {
+    const { hop, listens } = this.place
+    if (hop) this.core.connect(hop)
+    else if (listens) this.core.bind(listens)
   }
 
   connect(target, alias) {

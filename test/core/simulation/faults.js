@@ -46,7 +46,7 @@ const FAULTS = {
       },
     },
     /from a peer that was not asked/,
-    494,
+    579,
   ],
 
   "a closed socket goes on acknowledging": [

@@ -21,9 +21,9 @@ const WORKLOAD_FAULTS = {
       },
     },
     /connection that had long been closed/,
-    0,
+    62,
   ],
-  "a call does not stay for a handshake": [Attention, { expect: nothing }, /met .* too late/, 0],
+  "a call does not stay for a handshake": [Attention, { expect: nothing }, /met .* too late/, 43],
   "only every 64th call lets the event loop turn": [
     Attention,
     {
@@ -36,9 +36,9 @@ const WORKLOAD_FAULTS = {
       },
     },
     /read .* too late/,
-    0,
+    21,
   ],
-  "a busy peer is forgotten after a cut": [Link, { renewNotice: nothing }, /only busy or slow/, 0],
+  "a busy peer is forgotten after a cut": [Link, { renewNotice: nothing }, /only busy or slow/, 59],
 
   "bytes that move do not count as life": [
     Liveness,
@@ -52,7 +52,7 @@ const WORKLOAD_FAULTS = {
       },
     },
     /too late|waits for good/,
-    0,
+    84,
   ],
   "frames never shrink": [
     Strides,
@@ -63,7 +63,7 @@ const WORKLOAD_FAULTS = {
       },
     },
     /too late|waits for good/,
-    0,
+    64,
   ],
 
   "conflate gives what it had before the job": [
@@ -75,9 +75,9 @@ const WORKLOAD_FAULTS = {
       },
     },
     /ms old/,
-    0,
+    12,
   ],
-  "a crowd pushes out its own handshakes": [Handshakes, { stalledAt: () => 0 }, /pushed out/, 0],
+  "a crowd pushes out its own handshakes": [Handshakes, { stalledAt: () => 0 }, /pushed out/, 2],
 }
 
 module.exports = { WORKLOAD_FAULTS }

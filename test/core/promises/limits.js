@@ -2,19 +2,20 @@
 const { LARGEST } = require("../simulation/message.js")
 const { highWaterMark, redelivers } = require("./facts.js")
 
-/** For each link: whether it was up when last seen, and the most that waited as a session ended. */
+/** For each link: its session when last seen, and the most that waited as a session ended. */
 const notes = new WeakMap()
 
 function* withinLimits(socket) {
   const { options, core, subscriptions, connects, relations } = socket
   for (const link of core.links) {
-    const { inbox, outbox, hello, via, state } = link
+    const { inbox, outbox, hello, via, session } = link
     if (inbox.length > options.receiveHighWaterMark) yield "passed its receiveHighWaterMark"
     if (inbox.bytes > options.link.window + LARGEST) yield "passed its window"
     if (!notes.has(link)) notes.set(link, { stranded: 0 })
     const note = notes.get(link)
-    const hasJustEnded = note.wasUp && state !== "up"
-    note.wasUp = state === "up"
+    // A new hello ends one session and begins the next in a single step.
+    const hasJustEnded = note.session !== undefined && note.session !== session
+    note.session = session
     if (outbox.waiting <= highWaterMark(socket)) continue
     // Only what lies beyond the peer's window counts. What lies within it is held back too by a full
     // connection, or by a session that ends before its batch has left.

@@ -6,7 +6,7 @@ import type { Pattern } from "../patterns/pattern"
 import type { Attending, Cancel, Clock, Scheduler } from "./environment"
 import type { KeepAlive } from "./keep-alive"
 import type { Reports } from "./reports"
-import { afterTimeout, timeLeft } from "./timing"
+import { afterTimeout } from "./timing"
 
 /** What the calls of both directions need. */
 export interface CallContext {
@@ -45,10 +45,9 @@ export class ReceiveCalls {
         "Socket is busy reading; only one receive operation may be in progress at any time",
       )
     }
-    const began = clock.precise()
-    const isHeld = attention.enter(began, behaviour.receiveTimeout)
+    const isHeld = attention.enter(clock.precise(), behaviour.receiveTimeout)
     if (!isHeld && this.pattern.readable()) return Promise.resolve(this.take(shape))
-    return this.wait(shape, atClose, isHeld, timeLeft(clock, behaviour.receiveTimeout, began))
+    return this.wait(shape, atClose, isHeld)
   }
 
   /** A message may have become readable. */
@@ -66,10 +65,10 @@ export class ReceiveCalls {
     shape: (parts: Buffer[]) => T,
     atClose: T | undefined,
     isHeld: boolean,
-    timeout: number,
   ): Promise<T> {
-    const { attention, scheduler, keepAlive, reports } = this.context
+    const { attention, behaviour, scheduler, keepAlive, reports } = this.context
     this.isHeld = isHeld
+    const timeout = attention.remaining(behaviour.receiveTimeout)
     if (isHeld) attention.hold(timeout, this.release)
     keepAlive.hold()
     this.cancel = afterTimeout(scheduler, timeout, () => this.settle())

@@ -8,13 +8,7 @@ import type { PeerLink } from "../link/link"
 import { Route } from "../link/route"
 import type { Settings } from "../link/settings"
 import { checkAddress } from "./address"
-import {
-  CARRIED_NOTHING,
-  type Carrier,
-  type CarrierListener,
-  type Connection,
-  type Use,
-} from "./carrier"
+import type { Carrier, CarrierListener, Connection, Use } from "./carrier"
 import type { CredentialsSource, Environment } from "./environment"
 import { HandshakeGate } from "./handshake-gate"
 import type { Wait } from "./linger"
@@ -152,8 +146,6 @@ export class Endpoints implements CarrierListener {
   handleDown(connection: Connection, dead: boolean, why?: string): void {
     const route = this.routes.get(connection)
     if (route === undefined) return
-    // A peer that has been heard since the test began was only slow, and so is the test's answer.
-    if (why === CARRIED_NOTHING && !this.dispatcher.isDeserted(route)) return
     this.gate.handleDown(route)
     if (!connection.dialled) this.routes.delete(connection)
     this.dispatcher.handleDown(route, dead, why)

@@ -4,8 +4,6 @@ const { LONGEST_STEP } = require("../world/event-loop.js")
 
 /** There and back through a hop, on the slowest of pipes. */
 const ROUND_TRIP = 80
-/** The wait before a connection is made again, and a handshake. */
-const QUICKEST_RETURN = 300
 const LONGEST_BACKOFF = 2000
 const FIRST_FRAME = 64 * 1024
 const HANDSHAKE_BYTES = 4000
@@ -47,20 +45,10 @@ function reconnectTime(a, b) {
   return LONGEST_BACKOFF + jobs + handshakes + (isBehindHop(a, b) ? Math.max(...pings) : 0)
 }
 
-/**
- * After a cut, a stand-in keeps the peer waiting only between direct carriers, and only until its
- * own loop has seen the break. If the handshake does not follow at once, or within one stay, it has
- * to fit into `resumeTimeout`.
- */
+/** Only between direct carriers does a stand-in keep a peer waiting after a cut. */
 function mayBeForgotten(a, b, time) {
-  const cuts = a.history.cuts.filter(({ from }) => from <= time)
-  if (cuts.length === 0 || isBehindHop(a, b)) return false
-  const beginsWhileApart = (job) =>
-    cuts.some(({ from, to }) => job.from >= from && job.from <= to + QUICKEST_RETURN)
-  const isLeftAlone = [...a.loop.jobs, ...b.loop.jobs].some(
-    (job) => job.to - job.from > QUICK_JOB && beginsWhileApart(job),
-  )
-  if (areDirect(a, b) && staysPay(a, b) && !isLeftAlone) return false
+  const wasCut = a.history.cuts.some(({ from }) => from <= time)
+  if (!wasCut || isBehindHop(a, b) || areDirect(a, b)) return false
   return [a, b].some(({ options }) => reconnectTime(a, b) >= options.link.resumeTimeout)
 }
 

@@ -65,8 +65,12 @@ function isRightlyDroppedBy(socket, message) {
   return socket.type === "REP" && facts.wireEnvelope(message).length === 0
 }
 
-function isConflatedBySender({ sender, at }) {
-  if (!sender.options.conflate || sender.core.stats.drops === 0) return false
+/** A sender also keeps only its newest message for a peer that would read no other. */
+const conflatesFor = (sender, relations) =>
+  sender.options.conflate || relations.some(({ remote }) => remote.options.conflate)
+
+function isConflatedBySender({ sender, at }, relations) {
+  if (!conflatesFor(sender, relations) || sender.core.stats.drops === 0) return false
   return sender.sent.some((later) => later.at > at && facts.isAccepted(later))
 }
 
@@ -75,7 +79,7 @@ function fateOf(message, relations, isOurs = () => true) {
   if (read) return read.unread ? "unread" : "read"
   if (message.losses.some(({ relation }) => isOurs(relation?.remote))) return "lost"
   if (isRightlyDroppedBySender(message)) return "dropped by its sender"
-  if (isConflatedBySender(message)) return "conflated"
+  if (isConflatedBySender(message, relations)) return "conflated"
   if (relations.some(({ remote }) => isDeniedBy(remote, message))) return "denied"
   const isDropped = relations.some(({ remote }) => isRightlyDroppedBy(remote, message))
   return isDropped ? "dropped by its receiver" : undefined
@@ -114,8 +118,9 @@ function* broadcastFates(message, count) {
   const isOwed = (relation) =>
     sender.type === "XSUB" ? relation.remote.type === "XPUB" : isSubscribed(relation, message)
   let { drops } = message
-  const full = relationsDuring(sender, at, at).filter((one) => mayBeFull(one, message))
-  if (!sender.options.conflate && drops > (sender.options.noDrop ? 0 : full.length)) {
+  const peers = relationsDuring(sender, at, at)
+  const full = peers.filter((one) => mayBeFull(one, message))
+  if (!conflatesFor(sender, peers) && drops > (sender.options.noDrop ? 0 : full.length)) {
     yield `dropped ${title(message)} for a peer with room`
   }
   for (const relation of steadyRelations(sender, at, at).filter(isOwed)) {

@@ -65,6 +65,7 @@ class MemoryCarrier {
 
   disconnect(connection) {
     this.#endTest(connection)
+    this.standIn?.release(connection)
     if (this.#dialled.delete(connection)) connection.close()
   }
 
@@ -75,7 +76,7 @@ class MemoryCarrier {
   }
 
   test(connection, interval) {
-    if (!this.#dialled.has(connection)) return
+    if (!this.#dialled.has(connection)) return undefined
     const dial = (listener) => new Dialled({ ...this, listener }, connection.address)
     const conclude = (useless) => {
       this.#endTest(connection)
@@ -88,6 +89,7 @@ class MemoryCarrier {
       )
     }
     this.#tests.get(connection).ask()
+    return () => this.#endTest(connection)
   }
 
   keepAlive() {}
@@ -97,6 +99,7 @@ class MemoryCarrier {
     this.closed = true
     for (const address of this.#bound) this.unbind(address)
     for (const connection of this.#dialled) this.disconnect(connection)
+    this.standIn?.stop()
     this.onClose()
   }
 

@@ -81,7 +81,6 @@ class Connection {
   close() {
     this.#closes++
     this.expect(false)
-    this.standIn?.release(this)
     this.pipe?.close(this.side)
     this.pipe = undefined
   }
@@ -93,10 +92,7 @@ class Connection {
 
   whenBroken(handle) {
     this.standIn?.handleBreak(this)
-    this.whenRead(() => {
-      this.standIn?.release(this)
-      handle()
-    })
+    this.whenRead(handle)
   }
 
   /** Whether a first frame is about to come. */
@@ -148,7 +144,9 @@ class Dialled extends Connection {
   }
 
   leaveCard(frame) {
-    if (this.direct && this.#isUp) this.card = frame
+    if (!this.direct || !this.#isUp) return
+    this.standIn.release(this)
+    this.card = frame
   }
 
   down() {
@@ -170,12 +168,11 @@ class Dialled extends Connection {
     this.#cancel()
     super.close()
     this.#isUp = false
-    this.card = undefined
     this.#waiting = []
   }
 
   #startAgain() {
-    this.pipe = this.card = undefined
+    this.pipe = undefined
     this.#isUp = false
     this.#dialAfter(REDIAL_AFTER)
   }

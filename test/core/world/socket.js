@@ -66,6 +66,7 @@ class SimulatedSocket {
       target[name] = name === "routingId" || name === "welcomeMessage" ? Buffer.from(value) : value
     }
     settings.messageWindow = options.receiveHighWaterMark ?? 0
+    settings.conflates = behaviour.conflate && !this.core.pattern.publishes
     if ("linger" in options) behaviour.lingerIsUnset = false
   }
 

@@ -1,14 +1,17 @@
 // What the direct carrier's thread does while a job blocks the event loop.
+const { afterOwnTime } = require("../../../dist/core/timing.js")
 
 /** The least time between two signs of life, and that between two calls. */
 const TICK = 20
 const CALL_INTERVAL = 200
+/** After a break, on the clock that all but stops in a job. */
+const KEEP_CALLING = 30_000
 
 class StandIn {
   /** The pipes that it made to show a card, by the connection that broke. */
   calls = new Map()
-  /** The connections with a peer that broke, while the loop has not seen that. */
-  #broken = new Set()
+  /** The connections with a peer that broke, each with how to cancel the end of its calls. */
+  #broken = new Map()
   #callers = new Set()
   #owed = new Set()
   #isWatching = false
@@ -27,8 +30,10 @@ class StandIn {
   }
 
   handleBreak(connection) {
-    if (!this.loop.isBlocked || !connection.carriesPeer) return
-    this.#broken.add(connection)
+    if (!connection.carriesPeer || this.#broken.has(connection)) return
+    const { clock, scheduler } = this.loop
+    const release = () => this.release(connection)
+    this.#broken.set(connection, afterOwnTime(clock, scheduler, KEEP_CALLING, release))
     if (!this.#isWatching) this.#watchAfter(TICK)
   }
 
@@ -37,20 +42,29 @@ class StandIn {
     this.#callers.add(pipe)
   }
 
-  /** The loop has seen the break, or closed the connection. */
+  /** The link has resumed, or is not going to. */
   release(connection) {
+    this.#broken.get(connection)?.()
     this.#broken.delete(connection)
     this.calls.get(connection)?.close(0)
     this.calls.delete(connection)
+  }
+
+  stop() {
+    for (const connection of this.#broken.keys()) this.release(connection)
+  }
+
+  #serve() {
+    for (const pipe of this.#callers) pipe.isGreeted = true
+    this.#callers.clear()
+    for (const connection of this.#broken.keys()) if (connection.card) this.#call(connection)
   }
 
   #watchAfter(delay) {
     this.#isWatching = this.#broken.size > 0
     if (!this.#isWatching) return
     this.network.time.after(delay, () => {
-      if (this.#broken.size > 0) for (const pipe of this.#callers) pipe.isGreeted = true
-      this.#callers.clear()
-      for (const connection of this.#broken) if (connection.card) this.#call(connection)
+      if (this.loop.isBlocked && this.#broken.size > 0) this.#serve()
       this.#watchAfter(CALL_INTERVAL)
     })
   }

@@ -2,7 +2,7 @@
 
 import { BlockList, isIPv4 } from "node:net"
 import { domainToASCII } from "node:url"
-import { ipVersion } from "../credentials/names"
+import { ipVersion } from "../pki/names"
 import { errnoError, quote } from "../errors"
 
 export interface Subnet {

@@ -1,59 +1,11 @@
-import type { X509Certificate } from "node:crypto"
 import { isUint8Array } from "node:util/types"
+import type { Allow } from "../access/rule"
 import { invalidOption } from "../errors"
-import { checkOptions, isRecord, type OptionCheck } from "./option-table"
-
-export type Role = "client" | "server"
-
-/** What a handshake proved about the other side. */
-export interface Peer {
-  /** Absent for a peer that used a pre-shared key, and for a client that was asked for none. */
-  readonly certificate?: X509Certificate
-  /** The verified path from `certificate` to its authority. With pins alone, only `certificate`. */
-  readonly chain: X509Certificate[]
-  /** The certificate's public key, in the form that `pins` takes. */
-  readonly pin?: string
-  readonly pskIdentity?: string
-  readonly routingId?: Buffer
-  /** The cipher suite, such as `TLS_AES_128_GCM_SHA256`. */
-  readonly cipher: string
-  /** Whether the TLS session was resumed from a ticket. */
-  readonly resumed: boolean
-  /** The other end of the TCP connection, where that is known. Behind a hop it is the hop. */
-  readonly remoteAddress?: string
-  readonly remotePort?: number
-}
-
-/** The contents of a file, PEM or DER. */
-export type Contents = string | Uint8Array
-
-export type PskLookup = (identity: string) => Uint8Array | string | undefined
-
-/**
- * Lets in the peers that have all of its `cn`, `dns`, `uri`, `pin` and `psk`. A grant that is left
- * out restricts nothing, and the grants of all rules that match a peer add up.
- *
- * @example
- * { uri: "spiffe://example.org/billing/*", send: ["invoices."], subscribe: [] }
- */
-export interface AllowRule {
-  /** A common name in the certificate's subject. */
-  cn?: string
-  /** A DNS name of the certificate. The first label may be `*`. */
-  dns?: string
-  /** A URI name of the certificate. A `*` after the last `/` stands for all below it. */
-  uri?: string
-  /** The certificate's public key, in the form that `pins` takes. */
-  pin?: string
-  /** The identity of a pre-shared key. */
-  psk?: string
-  /** The prefixes that the peer may be sent by a publisher. */
-  subscribe?: readonly (string | Uint8Array)[]
-  /** The prefixes that the first part of the peer's messages may have. */
-  send?: readonly (string | Uint8Array)[]
-  /** The one routing id that the peer may claim. */
-  routingId?: string | Uint8Array
-}
+import { checkOptions, isRecord, type OptionCheck } from "../option-table"
+import type { PinsOption } from "../pki/pin"
+import type { PskOption } from "../pki/psk"
+import type { Contents } from "../pki/source"
+import type { Peer, Role } from "../session/credentials"
 
 export interface TlsOptions {
   /** This side's certificate and its intermediates, in any order. */
@@ -86,11 +38,11 @@ export interface TlsOptions {
    * Accepted public keys, each `"sha256/<base64>"`. Listing them by owner, as in
    * `{ alice: [oldPin, newPin] }`, lets a peer change its key and stay the same peer.
    */
-  pins?: readonly string[] | Readonly<Record<string, readonly string[]>>
+  pins?: PinsOption
   /** A pre-shared key of 16 to 256 random bytes. A server may look keys up by identity. */
-  psk?: { identity: string; key: Uint8Array | string } | PskLookup
+  psk?: PskOption
   /** Who may get in once verified, and what each may do. A peer that no rule matches is refused. */
-  allow?: readonly AllowRule[]
+  allow?: Allow
   /** The path of a JSON file that holds `allow`, of at most 16 MiB. */
   allowFile?: string
   /** Judges a peer again when a certificate in its chain expires. Default: `false`. */
@@ -103,6 +55,9 @@ export interface TlsOptions {
   /** Encrypts without checking who the peer is. */
   dangerouslySkipVerification?: boolean
 }
+
+/** For `updateTls`. `null` removes a setting, and `undefined` is refused. */
+export type TlsChanges = { [Name in keyof TlsOptions]?: TlsOptions[Name] | null }
 
 /** The options that hold the contents of files. */
 export const FILE_OPTIONS = ["cert", "key", "pfx", "ca", "crl"] as const
@@ -126,6 +81,8 @@ const text: OptionCheck = ["a string that is not empty", isText]
 const path: OptionCheck = ["a path", isText]
 const flag: OptionCheck = ["true or false", (value) => typeof value === "boolean"]
 
+const ANYTHING: OptionCheck = ["anything", () => true]
+
 const CHECKS: Record<keyof TlsOptions, OptionCheck> = {
   cert: contentsList,
   key: contents,
@@ -148,7 +105,10 @@ const CHECKS: Record<keyof TlsOptions, OptionCheck> = {
     "{ identity, key } or a function",
     (value) => typeof value === "function" || isRecord(value),
   ],
-  allow: ['an array of rules, such as [{ cn: "alice" }]', Array.isArray],
+  allow: [
+    'an array of rules, or { default: "deny", rules: [{ cn: "alice" }] }',
+    (value) => Array.isArray(value) || isRecord(value),
+  ],
   allowFile: path,
   enforceExpiry: flag,
   authorize: ["a function", (value) => typeof value === "function"],
@@ -201,4 +161,25 @@ export function checkTlsOptions(options: TlsOptions): void {
   if (isGiven(options, "crl") && !isGiven(options, "ca") && (options.pins || options.psk)) {
     throw invalidOption("tls.crl has no effect on pins or a psk: set tls.ca too, or remove it")
   }
+}
+
+/** Throws as `checkTlsOptions` does, and for an option that is `undefined`. */
+export function splitChanges(changes: TlsChanges): {
+  given: TlsOptions
+  removed: (keyof TlsOptions)[]
+} {
+  const unchecked = Object.fromEntries(OPTION_NAMES.map((name) => [name, ANYTHING]))
+  checkOptions("tls", changes, unchecked, ADVICE)
+  const named = OPTION_NAMES.filter((name) => name in changes)
+  // It is most likely a value that was looked up under a wrong name.
+  const blank = named.find((name) => changes[name] === undefined)
+  if (blank) {
+    throw invalidOption(
+      `tls.${blank} is undefined in updateTls: give it a value, null to remove it, or leave it out to keep it`,
+    )
+  }
+  const entries = named.map((name) => [name, changes[name]] as const)
+  const given: TlsOptions = Object.fromEntries(entries.filter(([, value]) => value !== null))
+  checkTlsOptions(given)
+  return { given, removed: named.filter((name) => changes[name] === null) }
 }

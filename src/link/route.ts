@@ -1,5 +1,5 @@
-import type { Role } from "../credentials/options"
 import { hasMoved, type Motion, STILL } from "./liveness"
+import type { Role } from "../session/credentials"
 
 /** The other end of a TCP connection. */
 export interface Remote {

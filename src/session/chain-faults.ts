@@ -3,13 +3,11 @@
 
 import { X509Certificate } from "node:crypto"
 import { isIP } from "node:net"
-import { LEAST_SECURITY_LEVEL } from "../credentials/ciphers"
-import type { Credentials } from "../credentials/credentials"
-import { canonicalAddress, isHostName } from "../credentials/names"
-import { type Fault, native } from "../credentials/native"
-import type { Role } from "../credentials/options"
-import { formatPin } from "../credentials/pin"
 import { quote } from "../errors"
+import { canonicalAddress, isHostName } from "../pki/names"
+import { type Fault, native } from "../pki/native"
+import { formatPin } from "../pki/pin"
+import { type Credentials, LEAST_SECURITY_LEVEL, type Role } from "./credentials"
 import { VERDICTS } from "./reasons"
 
 /** The side that refused. */
@@ -21,6 +19,7 @@ export interface Judge {
 
 /** OpenSSL's X509_V_ERR_ numbers, or the meaning that the addon gives them. */
 const Code = {
+  NoList: 3,
   NotYetValid: 9,
   Expired: 10,
   SelfSigned: 18,
@@ -28,6 +27,7 @@ const Code = {
   Unverifiable: 21,
   Revoked: 23,
   NotPinned: 28,
+  OutOfScope: 44,
   NoCertificateAccepted: 50,
   WrongName: 62,
   SmallKey: 66,
@@ -78,7 +78,7 @@ function wrongName(der: Buffer, servername: string): string {
 }
 
 function remedyFor({ code }: Fault, isOurs: boolean, { role, credentials }: Judge): string {
-  const { securityLevel } = credentials
+  const { securityLevel } = credentials.own
   const store = credentials.policy(role).roots ? "Node's roots" : "tls.ca"
   if (code >= Code.SmallKey && code <= Code.WeakSignature && securityLevel > LEAST_SECURITY_LEVEL) {
     return `it is too weak for @SECLEVEL=${securityLevel} in our tls.ciphers: lower that, or issue it again with a stronger key and hash`
@@ -122,6 +122,7 @@ function worthTelling(faults: readonly Fault[]): Fault[] {
   for (const fault of faults.toReversed())
     if (!byCode.has(fault.code)) byCode.set(fault.code, fault)
   if (byCode.has(Code.Unverifiable)) byCode.delete(Code.NoLocalIssuer)
+  if (byCode.has(Code.OutOfScope)) byCode.delete(Code.NoList)
   return [...byCode.values()].slice(0, MOST_FAULTS_TOLD)
 }
 

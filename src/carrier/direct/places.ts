@@ -3,10 +3,10 @@
 
 import { existsSync } from "node:fs"
 import { networkInterfaces } from "node:os"
-import { ipVersion } from "../../credentials/names"
 import { errnoError, type ErrnoError } from "../../errors"
 import type { Remote } from "../../link/route"
 import { lookUpNow } from "../lookup"
+import { ipVersion } from "../../pki/names"
 import type { Family } from "../network"
 import type { OptionValues } from "../options"
 

@@ -5,7 +5,7 @@
 import { connect, type NetConnectOpts } from "node:net"
 import type { Finding } from "../../core/carrier"
 import type { Cancel } from "../../core/environment"
-import { ipVersion } from "../../credentials/names"
+import { ipVersion } from "../../pki/names"
 import type { CodedError } from "../../errors"
 import { scheduler } from "../clock"
 import { hostToBind } from "../direct/places"

@@ -28,6 +28,8 @@ interface Announcement {
   redialDue: boolean
   /** How many in a row went out while the route had links, and none of them was well. */
   unanswered: number
+  /** When its clients' silence last had the connection made anew, and how long the next must be. */
+  gaveUp?: { readonly at: number; readonly patience: number }
 }
 
 export class Dispatcher {
@@ -89,6 +91,24 @@ export class Dispatcher {
     return true
   }
 
+  /**
+   * Whether a server behind a hop is to connect anew. Clients in long jobs look like a connection
+   * that carries nothing, so each time doubles the silence that the next one takes.
+   */
+  givesUpOn(route: Route): boolean {
+    const announcement = this.announcements.get(route)
+    if (announcement === undefined || !this.isDeserted(route)) return false
+    const { idleTimeout } = this.host.settings
+    const { gaveUp } = announcement
+    const now = this.host.now()
+    let silence = Infinity
+    for (const { heardAt } of this.registry.linksOn(route))
+      silence = Math.min(silence, now - heardAt)
+    if (gaveUp && now - gaveUp.at < idleTimeout && silence < gaveUp.patience) return false
+    announcement.gaveUp = { at: now, patience: Math.min(2 * silence, idleTimeout / 4) }
+    return true
+  }
+
   /** No new peer may join, except at an endpoint where messages wait for one. */
   refuseNewPeers(): void {
     this.registry.closing = true
@@ -134,6 +154,7 @@ export class Dispatcher {
       return this.handleJunk(route, sameRole("client"))
     }
     if (session === undefined && header.kind === FrameKind.open) {
+      this.host.attention.expect(route, false)
       session = this.acceptor.accept(route, envelope, header.session)
     }
     // Answers go the way the first frame came. After a hop restarts, that way is no more.
@@ -184,6 +205,8 @@ export class Dispatcher {
 
     const announcement = this.announcements.get(route)
     if (announcement === undefined) return
+    // Its clients can begin again only when they have heard it.
+    this.host.attention.expect(route, true)
     announcement.redialDue ||= dead
     announcement.dueAt = this.host.now() + Math.max(10, this.host.settings.reconnectInterval)
     this.host.wakeAt(announcement.dueAt)

@@ -3,7 +3,7 @@ import { defineConfig } from "eslint/config"
 import globals from "globals"
 import ts from "typescript-eslint"
 
-const FAKED = "Test runners fake this, or take it away: use src/real-time.ts, or `soon`."
+const FAKED = "Test runners fake this, or take it away: use src/runtime/real-time.ts, or `soon`."
 const TIMERS = ["Timeout", "Interval", "Immediate"].flatMap((kind) => [
   `set${kind}`,
   `clear${kind}`,
@@ -50,7 +50,7 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { "@typescript-eslint/explicit-module-boundary-types": "error" },
   },
-  { files: ["src/**/*.ts"], ignores: ["src/cli/**", "src/real-time.ts"], rules: insideTestRunners },
+  { files: ["src/**/*.ts"], ignores: ["src/cli/**", "src/runtime/real-time.ts"], rules: insideTestRunners },
   {
     files: ["**/*.{ts,mts,cts}"],
     ignores: ["src/**", "bench/**"],

@@ -7,7 +7,7 @@ const { root } = require("./steps.js")
 
 // In a process of its own, because a binary made for another system can crash what loads it.
 const addonLoads = () =>
-  spawnSync(process.execPath, [path.join(root, "dist/addon.js")]).status === 0
+  spawnSync(process.execPath, [path.join(root, "dist/runtime/addon.js")]).status === 0
 
 // A checkout is built by `prepare`, which npm runs next.
 const isCheckout = existsSync(path.join(root, "src"))

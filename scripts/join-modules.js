@@ -7,7 +7,7 @@ const { root, filesIn } = require("./steps.js")
 
 const LIBRARY = "library.js"
 /** These are loaded without the library, or know their own path. Node must also read what an entry exports. */
-const APART = /^(cli|register|v5)\/|^(addon|bundled|bundle-error|errors|msgpack)\.js$/
+const APART = /^(cli|register|v5)\/|^errors\/index|^runtime\/(addon|bundle|msgpack)/
 const REQUIRE = /\brequire\("(\.[^"]*)"\)/g
 
 const slashed = (file) => file.replaceAll(path.sep, "/")

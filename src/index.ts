@@ -1,6 +1,6 @@
 // First, because in a bundle zeromq fails too, and without saying why.
-import "./addon"
-import "./self-import"
+import "./runtime/addon"
+import "./runtime/self-import"
 
 export { capability, Context, context, curveKeyPair, version } from "zeromq"
 export type { Message, MessageLike } from "zeromq"

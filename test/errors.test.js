@@ -1,5 +1,5 @@
 const t = require("tap")
-const { quote } = require("../dist/errors.js")
+const { quote } = require("../dist/errors/index.js")
 
 t.test("quoted text holds no control or non-ASCII characters", async (t) => {
   t.equal(quote('a\n"\x1b[2J\x9b\u202e'), String.raw`"a\n\"\u001b[2J\u009b\u202e"`)

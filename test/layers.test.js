@@ -4,7 +4,7 @@ const t = require("tap")
 
 const src = path.join(__dirname, "../src")
 // prettier-ignore
-const LAYERS = ["cli", "register", "v5", "socket", "relay", "carrier", "credentials", "core", "patterns", "link", "session", "access", "pki", "codec", "memory"]
+const LAYERS = ["cli", "register", "v5", "socket", "relay", "carrier", "credentials", "core", "patterns", "link", "session", "access", "pki", "codec", "memory", "runtime", "errors"]
 
 const sources = fs
   .readdirSync(src, { recursive: true })
@@ -12,7 +12,8 @@ const sources = fs
   .map((name) => {
     const code = fs.readFileSync(path.join(src, name), "utf8")
     const imports = [...code.matchAll(/(?:from |import\(?)\s*"(\.[^"]+?)(?:\.js)?"/g)].map(
-      ([, target]) => `${path.join(path.dirname(name), target)}.ts`,
+      ([, target]) =>
+        `${path.join(path.dirname(name), target)}.ts`.replace(/^errors\.ts$/, "errors/index.ts"),
     )
     return { name, layer: name.split(path.sep)[0], code, imports }
   })
@@ -30,7 +31,9 @@ function circlesIn(graph) {
   return [...new Set(groups.filter(({ length }) => length > 0).map((all) => all.sort().join(" ")))]
 }
 
-t.test("every folder is a known layer", async (t) => {
+t.test("every folder is a known layer, and only entry points lie outside them", async (t) => {
+  const loose = sources.filter((source) => !files.includes(source)).map(({ name }) => name)
+  t.same(loose.sort(), ["index.ts", "plain.ts", "tls-context.ts"])
   t.same([...new Set(files.map(({ layer }) => layer))].sort(), [...LAYERS].sort())
 })
 
@@ -58,17 +61,17 @@ const COMPUTES = {
   "node:url": /^domainToASCII$/,
   "node:util": /^debuglog$/,
   "node:util/types": /./,
-  "../addon": /./,
+  "../runtime/addon": /./,
   "../errors": /^(?!warn$)/,
-  "../msgpack": /./,
-  "../option-table": /./,
+  "../runtime/msgpack": /./,
+  "../errors/option-table": /./,
 }
 const EFFECT =
   /Date\.now|new Date\(\)|performance\.|process\.[a-z]|console\.|Math\.random|set(Timeout|Interval|Immediate)|require\(|import\(/
 
 function effectsIn(code) {
   const taken = [...code.matchAll(/^import (?!type )([^"]*?)(?: from )?"([^"]+)"/gm)]
-    .filter(([, , from]) => !/^\.\/|^\.\.\/.*\//.test(from))
+    .filter(([, , from]) => !/^\.\/|^\.\.\/(?!runtime|errors).*\//.test(from))
     .flatMap(([, names, from]) =>
       (names.replace(/type \w+/g, "").match(/[\w*]+/g) ?? ["*"]).map((name) => ({ name, from })),
     )
@@ -80,7 +83,7 @@ function effectsIn(code) {
 }
 
 t.test("from core down, nothing does I/O or reads a clock", async (t) => {
-  const pure = LAYERS.slice(LAYERS.indexOf("core"))
+  const pure = LAYERS.slice(LAYERS.indexOf("core"), LAYERS.indexOf("runtime"))
   const effects = files
     .filter(({ layer }) => pure.includes(layer))
     .flatMap(({ name, code }) => effectsIn(code).map((effect) => `${name}: ${effect}`))
@@ -102,5 +105,5 @@ t.test("only src/access reads a rule or a grant", async (t) => {
 })
 
 t.test("every warning leaves by one function, which names it", async (t) => {
-  t.same(namesOf(sources.filter(({ code }) => code.includes("emitWarning"))), ["errors.ts"])
+  t.same(namesOf(sources.filter(({ code }) => code.includes("emitWarning"))), ["errors/index.ts"])
 })

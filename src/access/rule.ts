@@ -5,7 +5,7 @@
 
 import { isUint8Array } from "node:util/types"
 import { invalidOption, quote } from "../errors"
-import { checkOptions, isRecord, type OptionCheck } from "../option-table"
+import { checkOptions, isRecord, type OptionCheck } from "../errors/option-table"
 import { ipVersion, normalizeHost } from "../pki/names"
 import { formatPin, parsePin, PIN_FORM } from "../pki/pin"
 import { isPskIdentity } from "../pki/psk"

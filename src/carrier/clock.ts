@@ -1,11 +1,11 @@
 // The real clock and event loop, in the form that a socket's core takes them.
 
-import { outside } from "../async-context"
+import { outside } from "../runtime/async-context"
 import { Attention } from "../core/attention"
 import type { Cancel, Clock, Loop, Scheduler } from "../core/environment"
 import { TimeShare } from "../core/time-share"
 import { trimBlocks } from "../memory/pool"
-import { after, elapsed, endOfTurn, every, nextTurn } from "../real-time"
+import { after, elapsed, endOfTurn, every, nextTurn } from "../runtime/real-time"
 import { mayLook, network, onAbsence } from "./network"
 
 const LONGEST_STEP = 1000

@@ -1,7 +1,7 @@
 // Looks up host names, so that a resolver that does not answer holds up only those who need it.
 // All who want a name at one time share a query, and only so many queries run at once.
 
-import { addon, addonFile } from "../addon"
+import { addon, addonFile } from "../runtime/addon"
 import type { Cancel } from "../core/environment"
 import { type CodedError, codedError, quote } from "../errors"
 import { clock, scheduler } from "./clock"

@@ -2,8 +2,8 @@
 
 import { constants } from "node:os"
 import { getSystemErrorMap } from "node:util"
-import { addon } from "../addon"
-import { outside } from "../async-context"
+import { addon } from "../runtime/addon"
+import { outside } from "../runtime/async-context"
 import { codedError, type ErrnoError } from "../errors"
 import type { Remote } from "../link/route"
 

@@ -2,7 +2,7 @@
 
 import { isUint8Array } from "node:util/types"
 import * as zmq from "zeromq"
-import { outside } from "../async-context"
+import { outside } from "../runtime/async-context"
 import { errnoError } from "../errors"
 import { giveFilter, type Subnet, subnetOf } from "./filters"
 

@@ -8,7 +8,7 @@
 
 import { isLocal, transportOf } from "../core/address"
 import { errnoError, ignoredOption, warn } from "../errors"
-import { nextTurn } from "../real-time"
+import { nextTurn } from "../runtime/real-time"
 import type { OptionValues } from "./options"
 
 const WEBSOCKET = ["ws", "wss"]

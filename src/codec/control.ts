@@ -3,7 +3,7 @@
 
 import { isUint8Array } from "node:util/types"
 import { type CodedError, codedError, quote } from "../errors"
-import { msgpack } from "../msgpack"
+import { msgpack } from "../runtime/msgpack"
 import { MIN_FRAME_LIMIT } from "./frame"
 import { readLength } from "./message"
 

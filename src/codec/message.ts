@@ -5,7 +5,7 @@
 // cost for each call.
 
 import { isAnyArrayBuffer } from "node:util/types"
-import { msgpack } from "../msgpack"
+import { msgpack } from "../runtime/msgpack"
 
 /** What may be sent as a part. Strings travel as UTF-8, numbers as text, `null` as no bytes. */
 export type PartLike = ArrayBufferView | ArrayBuffer | SharedArrayBuffer | string | number | null

@@ -54,7 +54,7 @@ export class HandshakeGate {
     // `authorize` may have let the peer in while earlier frames still wait.
     const earlier = this.others.of(header.session)
     if (earlier) this.pass(this.others, earlier)
-    dispatcher.handleFrame(route, envelope, frame, header)
+    dispatcher.dispatch(route, envelope, frame, header)
   }
 
   handleJunk(route: Route, cause: () => CodedError = notAFrame): void {
@@ -115,7 +115,7 @@ export class HandshakeGate {
     frame: Buffer,
     fault: Fault,
   ): void {
-    const done = this.doNow(route, () => this.dispatcher.handleFrame(route, envelope, frame))
+    const done = this.doNow(route, () => this.dispatcher.dispatch(route, envelope, frame))
     if (done || this.junk) return
     const header = Buffer.from(frame.subarray(0, HEADER_SIZE))
     this.reportLater(route, () => fault(header))
@@ -129,7 +129,7 @@ export class HandshakeGate {
   ): void {
     const { dispatcher, newcomers, others } = this
     const { kind, session } = header
-    const pass = (): void => dispatcher.handleFrame(route, envelope, frame, header)
+    const pass = (): void => dispatcher.dispatch(route, envelope, frame, header)
     const waiting = newcomers.of(session)
     if (waiting && frame.length === HEADER_SIZE) {
       // Its client goes on probing, and the answer to its first frame answers all that.
@@ -178,7 +178,7 @@ export class HandshakeGate {
   private pass(held: HeldFrames, waiting: Waiting): void {
     const { route, frames } = waiting
     held.remove(waiting)
-    for (const { envelope, frame } of frames) this.dispatcher.handleFrame(route, envelope, frame)
+    for (const { envelope, frame } of frames) this.dispatcher.dispatch(route, envelope, frame)
   }
 }
 

@@ -1,5 +1,5 @@
 import { type CertificateOptions, type CreatedCertificate, issueCertificate } from "../pki/issue"
-import { wallTime } from "../real-time"
+import { wallTime } from "../runtime/real-time"
 
 export type { CertificateOptions }
 

@@ -10,7 +10,7 @@ import { type Psk, readPsk } from "../pki/psk"
 import { badCredentials, type Source } from "../pki/source"
 import { type Trust, trustIn, trustInNodeRoots } from "../pki/trust"
 import { type Lapse, lapseIn } from "../pki/validity"
-import { wallTime } from "../real-time"
+import { wallTime } from "../runtime/real-time"
 import {
   type Credentials as SessionCredentials,
   LEAST_SECURITY_LEVEL,

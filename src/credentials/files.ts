@@ -5,7 +5,7 @@ import { isUint8Array } from "node:util/types"
 import { codedError, invalidOption, isCodedError, quote } from "../errors"
 import { type Identity, readIdentity, type TrustSources } from "../pki/identity"
 import { badCredentials, type Source, sourceOf } from "../pki/source"
-import { wallTime } from "../real-time"
+import { wallTime } from "../runtime/real-time"
 import type { FileOption, PathOption, TlsOptions } from "./options"
 
 const MAX_FILE_MIB = 64

@@ -8,7 +8,7 @@ import { codedError, ignoredOption, isCodedError, isError, warn, type Warning } 
 import type { Identity, TrustSources } from "../pki/identity"
 import type { Source } from "../pki/source"
 import { isStepDown, lapseIn } from "../pki/validity"
-import { nextTurn, wallTime } from "../real-time"
+import { nextTurn, wallTime } from "../runtime/real-time"
 import type { Role } from "../session/credentials"
 import { readAccess } from "./access-source"
 import {

@@ -1,7 +1,7 @@
 import { isUint8Array } from "node:util/types"
 import type { Allow } from "../access/rule"
 import { invalidOption } from "../errors"
-import { checkOptions, isRecord, type OptionCheck } from "../option-table"
+import { checkOptions, isRecord, type OptionCheck } from "../errors/option-table"
 import type { PinsOption } from "../pki/pin"
 import type { PskOption } from "../pki/psk"
 import type { Contents } from "../pki/source"

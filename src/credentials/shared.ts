@@ -4,7 +4,7 @@
 
 import { createHmac, type Hmac, randomBytes } from "node:crypto"
 import { isUint8Array } from "node:util/types"
-import { wallTime } from "../real-time"
+import { wallTime } from "../runtime/real-time"
 import type { Credentials } from "./credentials"
 import { readFile } from "./files"
 import type { PathOption, TlsOptions } from "./options"

@@ -2,7 +2,7 @@
 // anew each time, so it sees a swap anywhere along the path, also on network and container mounts.
 
 import { statSync } from "node:fs"
-import { every } from "../real-time"
+import { every } from "../runtime/real-time"
 
 const POLL_INTERVAL = 250
 /** Files that keep changing are read all the same after this many polls. */

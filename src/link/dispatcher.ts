@@ -139,7 +139,7 @@ export class Dispatcher {
     for (const session of this.registry.sessionsOn(route)) session.end({})
   }
 
-  handleFrame(
+  dispatch(
     route: Route,
     envelope: readonly Buffer[],
     frame: Buffer,

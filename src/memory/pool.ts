@@ -2,7 +2,7 @@
 // them. So their Buffers lie in blocks that the addon owns, and uses again once the Buffer has been
 // collected. A slab, which nobody else ever sees, is given back by hand and so need not wait for that.
 
-import { addon } from "../addon"
+import { addon } from "../runtime/addon"
 
 const native = addon as {
   takeBlock(size: number): Buffer | undefined

@@ -1,4 +1,4 @@
-import { addon } from "../addon"
+import { addon } from "../runtime/addon"
 import { isError } from "../errors"
 
 declare const opaque: unique symbol

@@ -1,6 +1,6 @@
 import { isPromise, isUint8Array } from "node:util/types"
 import { aboutContents, invalidOption } from "../errors"
-import { checkOptions } from "../option-table"
+import { checkOptions } from "../errors/option-table"
 
 const MIN_KEY_SIZE = 16
 const MAX_KEY_SIZE = 256

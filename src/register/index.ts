@@ -1,8 +1,8 @@
 // `zeromq-tls/register`: from here on, zeromq is ours in this thread and in all that it starts. It
 // loads no sockets itself, so a process that never asks for zeromq pays little.
 
-import { bundleError } from "../bundle-error"
-import { isBundled } from "../bundled"
+import { bundleError } from "../runtime/bundle-error"
+import { isBundled } from "../runtime/bundled"
 import { handDown } from "./inheritance"
 import { hookLoaders } from "./loaders"
 import { refuseLoaded } from "./redirect"

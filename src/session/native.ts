@@ -1,4 +1,4 @@
-import { addon } from "../addon"
+import { addon } from "../runtime/addon"
 import type { Context, Fault, Name, Verifier } from "../pki/native"
 
 /** What a finished handshake showed. Certificates and names are DER. */

@@ -1,7 +1,7 @@
 // Idle sockets let the process end. These hooks see to what they still owe their peers by then.
 
 import type { Cancel } from "../core/environment"
-import { nextTurn } from "../real-time"
+import { nextTurn } from "../runtime/real-time"
 
 interface Open {
   /** The event loop is empty. The socket may keep it alive to deliver what was sent. */

@@ -8,7 +8,7 @@ import type { SocketCore } from "../core/socket-core"
 import { type CodedError, isCodedError, warn } from "../errors"
 import { PublisherPattern } from "../patterns/publisher"
 import { readSubscription } from "../patterns/subscription"
-import { after } from "../real-time"
+import { after } from "../runtime/real-time"
 import { Socket } from "./socket"
 import { wiringOf } from "./wiring"
 

@@ -1,7 +1,7 @@
 // `socket.events`: the carrier's events about connections, and ours about TLS and delivery.
 
 import { EventEmitter } from "node:events"
-import type { Scope } from "../async-context"
+import type { Scope } from "../runtime/async-context"
 import type { NetworkCarrier } from "../carrier/carrier"
 import type { ConnectionEvent } from "../carrier/endpoint"
 import { Hold } from "../carrier/network"

@@ -8,7 +8,7 @@ import type { PeerLink } from "../link/link"
 import { makeSettings } from "../link/settings"
 import { PROBE } from "../link/socket-types"
 import { PullPattern } from "../patterns/dealer"
-import { after } from "../real-time"
+import { after } from "../runtime/real-time"
 import type { Peer } from "../session/credentials"
 import { Wiring } from "./wiring"
 

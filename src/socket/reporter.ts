@@ -5,7 +5,7 @@ import { writeSync } from "node:fs"
 import type { ConnectionEvent, EventOutlet } from "../carrier/endpoint"
 import type { CoreEvent, Reporter } from "../core/environment"
 import { warn, type Warning, WARNING_TYPE } from "../errors"
-import { endOfTurn } from "../real-time"
+import { endOfTurn } from "../runtime/real-time"
 
 const STDERR = 2
 

@@ -1,14 +1,14 @@
 // Joins a socket's core to the real world: a carrier, the clock, files, and the process.
 
 import type { Context } from "zeromq"
-import { presentScope } from "../async-context"
+import { presentScope } from "../runtime/async-context"
 import { NetworkCarrier } from "../carrier/carrier"
 import { attention, clock, handshakeTime, scheduler } from "../carrier/clock"
 import { SocketCore } from "../core/socket-core"
 import { CredentialsHolder } from "../credentials/holder"
 import type { Settings } from "../link/settings"
 import type { Pattern, Port } from "../patterns/pattern"
-import { wallTime } from "../real-time"
+import { wallTime } from "../runtime/real-time"
 import { unwatchExit, watchExit } from "./exit"
 import { watchLinger } from "./lingering"
 import { ProcessReporter } from "./reporter"

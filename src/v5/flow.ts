@@ -7,7 +7,7 @@ import type { SocketCore } from "../core/socket-core"
 import { codedError, warn } from "../errors"
 import { Queue } from "../memory/queue"
 import { unsupported } from "../patterns/errors"
-import { endOfTurn, nextTurn } from "../real-time"
+import { endOfTurn, nextTurn } from "../runtime/real-time"
 import type { Socket } from "../socket/socket"
 import { wiringOf } from "../socket/wiring"
 

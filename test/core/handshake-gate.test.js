@@ -1,7 +1,7 @@
 const t = require("tap")
 const { bareFrame, FrameKind, readHeader } = require("../../dist/codec/frame.js")
 const { HandshakeGate } = require("../../dist/core/handshake-gate.js")
-const errors = require("../../dist/errors.js")
+const errors = require("../../dist/errors/index.js")
 const { Loop } = require("../support/loop.js")
 
 const MiB = 1024 * 1024
@@ -18,7 +18,7 @@ function closedGate() {
     isLinked: (id) => linked.has(id.trim()),
     hasSession: (id) => begun.has(id.trim()),
     handleJunk: () => passed.push("junk"),
-    handleFrame(route, envelope, frame) {
+    dispatch(route, envelope, frame) {
       const { session, counter } = readHeader(frame)
       passed.push(session ? `${session.trim()}${counter || ""}` : "junk")
       loop.now++

@@ -23,7 +23,7 @@ const stranger = { ...createCertificate({ issuer: other }), ca }
 const datesOf = ({ cert }) => new X509Certificate(cert)
 
 function moveClock(t, hours) {
-  const time = require("../../dist/real-time.js")
+  const time = require("../../dist/runtime/real-time.js")
   const { wallTime } = time
   time.wallTime = () => inHours(hours).getTime()
   t.teardown(() => (time.wallTime = wallTime))

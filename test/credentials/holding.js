@@ -9,7 +9,7 @@ const OK = "accepted"
 const intervals = new Set()
 const warnings = []
 
-require("../../dist/real-time.js").every = (_, run) => {
+require("../../dist/runtime/real-time.js").every = (_, run) => {
   const interval = { run }
   intervals.add(interval)
   return () => intervals.delete(interval)

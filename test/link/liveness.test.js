@@ -108,7 +108,7 @@ function calling({ clock, client, server, cable }) {
   cable.cut()
   return (duration) => {
     for (let left = duration; left > 0; left -= SECOND) {
-      server.dispatcher.handleFrame(route, [], bareFrame(FrameKind.probe, id))
+      server.dispatcher.dispatch(route, [], bareFrame(FrameKind.probe, id))
       clock.run(SECOND)
     }
     return codesOf(server.gone)

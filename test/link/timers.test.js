@@ -1,7 +1,7 @@
 // Each timer of a link, under a virtual clock and with the default times.
 const t = require("tap")
 const { FrameKind, HEADER_SIZE, readHeader } = require("../../dist/codec/frame.js")
-const { codedError } = require("../../dist/errors.js")
+const { codedError } = require("../../dist/errors/index.js")
 const { arrange, codesOf, dropAll, linked, passAll } = require("../support/linked.js")
 
 const SECOND = 1000

@@ -4,7 +4,7 @@ const fs = require("node:fs")
 const v8 = require("node:v8")
 const { runInNewContext } = require("node:vm")
 const { isMainThread, parentPort, Worker, workerData } = require("node:worker_threads")
-const { addon } = require("../../dist/addon.js")
+const { addon } = require("../../dist/runtime/addon.js")
 const { allocate, discard, trimBlocks } = require("../../dist/memory/pool.js")
 
 const KiB = 1024

@@ -2,7 +2,7 @@
 const { createPrivateKey, X509Certificate } = require("node:crypto")
 const fc = require("fast-check")
 const t = require("tap")
-const { addon } = require("../../dist/addon.js")
+const { addon } = require("../../dist/runtime/addon.js")
 const { Credentials } = require("../../dist/credentials/credentials.js")
 const { checkProperty } = require("../support/corrupt.js")
 const { openssl, file, pkcs12, revocationList } = require("../support/openssl.js")

@@ -7,7 +7,7 @@ const { join } = require("node:path")
 const { Worker } = require("node:worker_threads")
 const fc = require("fast-check")
 const t = require("tap")
-const { addon } = require("../../dist/addon.js")
+const { addon } = require("../../dist/runtime/addon.js")
 const { checkProperty } = require("../support/corrupt.js")
 const { emptyFolder } = require("../support/program.js")
 const { until } = require("../support/sockets.js")
@@ -138,7 +138,7 @@ t.test("a worker can end with open sockets, also inside their callback", async (
   const ENDINGS = { "process.exit(3)": 3, "throw new Error('thrown')": 1, "for (;;);": 1 }
   for (const [ending, status] of Object.entries(ENDINGS)) {
     const code = `
-      const { addon } = require(${JSON.stringify(require.resolve("../../dist/addon.js"))})
+      const { addon } = require(${JSON.stringify(require.resolve("../../dist/runtime/addon.js"))})
       const LOOPBACK = Buffer.from("127.0.0.1")
       const network = addon.openNetwork(() => {
         require("node:worker_threads").parentPort.postMessage(0)

@@ -4,7 +4,7 @@ const { once } = require("node:events")
 const { readdirSync, readFileSync } = require("node:fs")
 const { Worker } = require("node:worker_threads")
 const t = require("tap")
-const { addon } = require("../../dist/addon.js")
+const { addon } = require("../../dist/runtime/addon.js")
 const { work } = require("../support/puppet.js")
 const { until } = require("../support/sockets.js")
 
@@ -175,7 +175,7 @@ t.test("it ends with its worker, whatever it is doing", { skip }, async (t) => {
   const threads = () => readdirSync("/proc/self/task").length
   const run = async (beat) => {
     const code = `
-      const { addon } = require(${JSON.stringify(require.resolve("../../dist/addon.js"))})
+      const { addon } = require(${JSON.stringify(require.resolve("../../dist/runtime/addon.js"))})
       const [READ, SIGN] = [${READ}, Buffer.from("here")]
       ${listen}; ${connect}; ${accept}; ${pair}
       const { say } = pair({ teardown() {} }, { beat: ${beat} })

@@ -1,7 +1,7 @@
 const fs = require("node:fs")
 const path = require("node:path")
 const t = require("tap")
-const { BUILT, PREBUILT } = require("../../dist/addon.js")
+const { BUILT, PREBUILT } = require("../../dist/runtime/addon.js")
 const { emptyFolder, succeed } = require("../support/program.js")
 
 const checkout = path.join(__dirname, "../..")
@@ -12,22 +12,22 @@ function bareInstall(t) {
   const [built, prebuilt] = [BUILT, PREBUILT].map((file) => file.replace(checkout, root))
   for (const file of [built, prebuilt]) fs.mkdirSync(path.dirname(file), { recursive: true })
   for (const file of [
-    "dist/addon.js",
-    "dist/bundle-error.js",
-    "dist/bundled.js",
-    "dist/errors.js",
+    "dist/runtime/addon.js",
+    "dist/runtime/bundle-error.js",
+    "dist/runtime/bundled.js",
+    "dist/errors/index.js",
   ]) {
     fs.cpSync(path.join(checkout, file), path.join(root, file))
   }
   const program = `
-    try { console.log(JSON.stringify({ names: Object.keys(require("./dist/addon.js").addon) })) }
+    try { console.log(JSON.stringify({ names: Object.keys(require("./dist/runtime/addon.js").addon) })) }
     catch ({ code, message }) { console.log(JSON.stringify({ code, message })) }`
   const load = async () =>
     JSON.parse((await succeed(t, process.execPath, ["-e", program], { cwd: root })).stdout)
   return { root, built, prebuilt, load }
 }
 
-const loaded = { names: Object.keys(require("../../dist/addon.js").addon) }
+const loaded = { names: Object.keys(require("../../dist/runtime/addon.js").addon) }
 
 t.test("the prebuilt addon loads when none was built", async (t) => {
   const { prebuilt, load } = bareInstall(t)
@@ -55,8 +55,8 @@ t.test("without an addon the error says what to run", async (t) => {
 
 t.test("loaded from a file that is not the package's, it takes that for a bundle", async (t) => {
   const { root, load } = bareInstall(t)
-  fs.renameSync(path.join(root, "dist/bundled.js"), path.join(root, "app.js"))
-  fs.writeFileSync(path.join(root, "dist/bundled.js"), 'module.exports = require("../app.js")')
+  fs.renameSync(path.join(root, "dist/runtime/bundled.js"), path.join(root, "app.js"))
+  fs.writeFileSync(path.join(root, "dist/runtime/bundled.js"), 'module.exports = require("../../app.js")')
   const error = await load()
   t.match(error, { code: "ERR_ZMTLS_ADDON_MISSING", message: "--external:zeromq-tls" })
   t.notMatch(error.message, "install.js")

@@ -28,7 +28,7 @@ const QUIET_END = { status: 0, stderr: /^$/ }
 const TLS = JSON.stringify(pki.client)
 
 const DESCRIBE = `
-  require("./dist/addon.js")
+  require("./dist/runtime/addon.js")
   const { header, sharedObjects } = process.report.getReport()
   const addon = sharedObjects.find((file) => file.endsWith("zeromq_tls.node"))
   JSON.stringify({ glibc: header.glibcVersionRuntime, addon: addon.split(/[\\\\/]/).at(-2) })`
@@ -95,7 +95,7 @@ t.test("Windows x64, under Wine", async (t) => {
   await t.test("a Node of another name gets an error, with node.exe on the PATH too", async (t) => {
     const renamed = path.join(drive, "app.exe")
     fs.copyFileSync(binary, renamed)
-    t.match(await wine(t, [renamed, "dist/addon.js"], { WINEPATH: path.dirname(binary) }), {
+    t.match(await wine(t, [renamed, "dist/runtime/addon.js"], { WINEPATH: path.dirname(binary) }), {
       status: 1,
       stderr: /named node\.exe, and this is app\.exe[^]*ERR_ZMTLS_ADDON_LOAD/,
     })
@@ -110,7 +110,7 @@ t.test("Windows x64, under Wine", async (t) => {
       const dist = path.resolve("dist")
       process.chdir("C:/")
       fs.accessSync("/proc/self/environ")
-      require(dist + "/addon.js")
+      require(dist + "/runtime/addon.js")
       require(dist + "/credentials/launch.js").readLaunch().extraCaPath`
     t.match(await node(t, ["-p", program], { NODE_EXTRA_CA_CERTS: "ours.pem" }), {
       status: 0,

@@ -132,7 +132,7 @@ onEachNode(t, async (t, node) => {
       }),
     })
     const moved = path.join(app.cwd, `my "own" 'copy'`, "dist")
-    for (const name of ["register", "errors.js", "bundled.js", "bundle-error.js"]) {
+    for (const name of ["register", "errors", "runtime"]) {
       fs.cpSync(path.join(__dirname, "../../dist", name), path.join(moved, name), {
         recursive: true,
       })

@@ -46,7 +46,7 @@ class Stand {
   /** Gives the end a frame, and returns what it sends at once. No peer has seen that yet. */
   inject(frame, envelope = [], route = this.route) {
     const before = this.out.length
-    this.end.dispatcher.handleFrame(route, envelope, frame)
+    this.end.dispatcher.dispatch(route, envelope, frame)
     return this.out.slice(before)
   }
 

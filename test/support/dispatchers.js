@@ -225,14 +225,10 @@ class Cable {
     this.clock.after(this.latency + delay, () => {
       this.travelling[to]--
       if (far !== this.#far || this[to].dead) return
-      if (to === "client") this.client.dispatcher.handleFrame(this.route, [], Buffer.from(frame))
+      if (to === "client") this.client.dispatcher.dispatch(this.route, [], Buffer.from(frame))
       else if (this.hop)
-        this.server.dispatcher.handleFrame(
-          this.hop.route,
-          [Buffer.from(far.id)],
-          Buffer.from(frame),
-        )
-      else this.server.dispatcher.handleFrame(far.route, [], Buffer.from(frame))
+        this.server.dispatcher.dispatch(this.hop.route, [Buffer.from(far.id)], Buffer.from(frame))
+      else this.server.dispatcher.dispatch(far.route, [], Buffer.from(frame))
     })
   }
 

@@ -1,6 +1,6 @@
 // The carrier that a socket's core gets in place of a real one.
 const { CARRIED_NOTHING } = require("../../../dist/core/carrier.js")
-const { errnoError } = require("../../../dist/errors.js")
+const { errnoError } = require("../../../dist/errors/index.js")
 const { ConnectionTest } = require("./connection-test.js")
 const { Accepted, Dialled } = require("./connection.js")
 const { StandIn } = require("./stand-in.js")

@@ -40,11 +40,11 @@ t.test("in a fresh clone", async (t) => {
     t.ok(fs.existsSync(inClone("dist/extra.js")))
 
     fs.rmSync(inClone("src/extra.ts"))
-    fs.rmSync(inClone("dist/errors.js"))
+    fs.rmSync(inClone("dist/errors/index.js"))
     await build()
     t.notOk(fs.existsSync(inClone("dist/extra.js")))
     t.notOk(fs.existsSync(inClone("dist/extra.d.ts")))
-    t.ok(fs.existsSync(inClone("dist/errors.js")))
+    t.ok(fs.existsSync(inClone("dist/errors/index.js")))
   })
 
   await t.test("a type error fails the build, the second time too", async (t) => {

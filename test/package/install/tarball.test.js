@@ -17,7 +17,7 @@ t.test(
     const [packed] = JSON.parse((await succeed(t, "npm", args, { cwd: checkout })).stdout)
     tarball = path.join(folder, packed.filename)
     const files = packed.files.map((file) => file.path)
-    const { PREBUILT } = require("../../../dist/addon.js")
+    const { PREBUILT } = require("../../../dist/runtime/addon.js")
     for (const file of [path.relative(checkout, PREBUILT), "native/addon.cc", "LICENSE"]) {
       t.ok(files.includes(file), file)
     }

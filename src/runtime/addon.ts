@@ -3,9 +3,9 @@ import { existsSync, readFileSync } from "node:fs"
 import { constants } from "node:os"
 import { basename, join } from "node:path"
 import { isBundled } from "./bundled"
-import { codedError, isError } from "./errors"
+import { codedError, isError } from "../errors"
 
-const ROOT = join(__dirname, "..")
+const ROOT = join(__dirname, "../..")
 const OPENSSL_SYMBOL = /\b_?(?:SSL|TLS|BIO|ERR|EVP|PEM|X509|X509V3|ASN1|BN|OPENSSL|CRYPTO)_\w+/
 
 function usesMusl(): boolean {

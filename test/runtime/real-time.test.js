@@ -1,6 +1,6 @@
 // test/package/install/tools.test.js tries the real test runners. These fakes go further than theirs.
 const t = require("tap")
-const { run } = require("./support/program.js")
+const { run } = require("../support/program.js")
 
 const FAKE = `
   const idle = () => ({ ref: idle, unref: idle })
@@ -47,7 +47,7 @@ for (const [when, steps] of Object.entries({ before: [FAKE, LOAD], after: [LOAD,
 }
 
 t.test("where nothing is faked, Node's own timers and clocks serve", async (t) => {
-  const { after, endOfTurn, wallTime } = require("../dist/real-time.js")
+  const { after, endOfTurn, wallTime } = require("../../dist/runtime/real-time.js")
   const timers = () => process.getActiveResourcesInfo().filter((kind) => kind === "Timeout").length
   const before = timers()
   const cancel = after(60_000, t.fail, true)

@@ -1,6 +1,6 @@
 // Checks an object of options against a table. No value is ever shown, since it may be a key.
 
-import { invalidOption, quote } from "./errors"
+import { invalidOption, quote } from "./index"
 
 export type OptionCheck = readonly [expected: string, accepts: (value: unknown) => boolean]
 

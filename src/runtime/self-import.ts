@@ -2,7 +2,7 @@
 // index.ts imports this file early, before a class can try to extend one that is not defined yet.
 
 import * as zeromq from "zeromq"
-import { codedError } from "./errors"
+import { codedError } from "../errors"
 
 // A module has the names of its exports even while it is still loading.
 if ("createCertificate" in zeromq) {

@@ -1,7 +1,7 @@
 // The application has the same msgpackr installed, and does with it what it likes.
 const msgpackr = require("msgpackr")
 const t = require("tap")
-const pki = require("./support/pki.js")
+const pki = require("../support/pki.js")
 
 const MARK = "not for the host"
 const seen = []
@@ -37,7 +37,7 @@ t.test("the host's extensions and buffer neither break us nor see our bytes", as
 })
 
 t.test("what pack gives does not lead to what msgpackr packed before", async (t) => {
-  const { msgpack } = require("../dist/msgpack.js")
+  const { msgpack } = require("../../dist/runtime/msgpack.js")
   const { pack } = require("zeromq-tls/codec")
   for (const count of [1, 20]) {
     t.not(pack(Array(count).fill("x")).buffer, msgpack.pack("x").buffer)

@@ -1,3 +1,3 @@
 /** Whether a bundler has taken our code away from the package's other files. */
 export const isBundled =
-  typeof __filename !== "string" || !/(^|[\\/])dist[\\/]bundled\.js$/.test(__filename)
+  typeof __filename !== "string" || !/(^|[\\/])dist[\\/]runtime[\\/]bundled\.js$/.test(__filename)

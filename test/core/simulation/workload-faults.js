@@ -38,7 +38,7 @@ const WORKLOAD_FAULTS = {
     /read .* too late/,
     21,
   ],
-  "a busy peer is forgotten after a cut": [Link, { renewNotice: nothing }, /only busy or slow/, 59],
+  "a busy peer is forgotten after a cut": [Link, { renewNotice: nothing }, /only busy or slow/, 7],
 
   "bytes that move do not count as life": [
     Liveness,
@@ -48,6 +48,7 @@ const WORKLOAD_FAULTS = {
         this.saidAt = Infinity
       },
       evidence() {
+        this.witness.route.trust = nothing
         return this.witness.isConfirmed ? "confirmed" : "nothing"
       },
     },

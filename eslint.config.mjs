@@ -50,7 +50,11 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: { "@typescript-eslint/explicit-module-boundary-types": "error" },
   },
-  { files: ["src/**/*.ts"], ignores: ["src/cli/**", "src/runtime/real-time.ts"], rules: insideTestRunners },
+  {
+    files: ["src/**/*.ts"],
+    ignores: ["src/cli/**", "src/runtime/real-time.ts"],
+    rules: insideTestRunners,
+  },
   {
     files: ["**/*.{ts,mts,cts}"],
     ignores: ["src/**", "bench/**"],

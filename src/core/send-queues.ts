@@ -66,11 +66,13 @@ export class SendQueues {
       return
     }
     const [size, packed] = [contentSize(parts), packedSize(parts)]
-    const slab = (this.shared ??= new SharedSlabs()).pack(links, parts)
+    const shared = (this.shared ??= new SharedSlabs())
+    const slab = shared.pack(links, parts)
     for (const link of links) {
       if (!this.isWithinLimits(link, parts, size)) continue
       this.prepare(link, packed, isState)
-      link.outbox.pushFrom(slab)
+      if (shared.paysFor(link, slab, packed)) link.outbox.pushFrom(slab)
+      else link.outbox.push(parts, packed)
     }
   }
 

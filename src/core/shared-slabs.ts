@@ -11,10 +11,17 @@ const FULL_SLAB = 128 * 1024
 /** Larger messages would leave too much of a slab unused. */
 const ALONE_FROM = FULL_SLAB / 8
 const MOST_AUDIENCES = 32
+/** About what an outbox needs to refer to one run of messages. */
+const SPAN_SIZE = 128
+/** After so many messages in a row for one audience, a new run is likely to be long. */
+const STEADY = 16
 
 export class SharedSlabs {
   /** The slab that each recent audience is filling. Two that are mistaken for one only waste memory. */
   private readonly filling = new Map<number, Slab>()
+
+  private audience = 0
+  private streak = 0
 
   /** Gives the slab whose last message this is. */
   pack(links: readonly PeerLink[], parts: Parts): Slab {
@@ -24,10 +31,18 @@ export class SharedSlabs {
     return slab
   }
 
+  /** Whether to refer to that message. A copy costs less if it is tiny, and would be a run by itself. */
+  paysFor({ outbox }: PeerLink, slab: Slab, size: number): boolean {
+    if (size >= SPAN_SIZE || this.streak >= STEADY || slab.count === 1) return true
+    return outbox.length === 0 || outbox.isContinuedBy(slab)
+  }
+
   private slabFor(links: readonly PeerLink[], size: number): Slab {
     const { filling } = this
     let audience = 0
     for (const { outbox } of links) audience ^= outbox.mark
+    this.streak = audience === this.audience ? this.streak + 1 : 0
+    this.audience = audience
     const last = filling.get(audience)
     if (last?.fits(size)) return last
     filling.delete(audience)

@@ -61,6 +61,8 @@ export class Outbox {
 
   private readonly spans = new Queue<Span>()
   private tail?: Span
+  /** The slab of our own that takes the next copy. */
+  private filling?: Slab
   /** A first slab that has done its job. In request-reply each message would need a new one. */
   private spare?: Slab
 
@@ -100,6 +102,11 @@ export class Outbox {
     this.pushFrom(slab)
   }
 
+  /** Whether the slab's last message could be taken without a span of its own. */
+  isContinuedBy(slab: Slab): boolean {
+    return this.tail?.slab === slab && this.total + this.tail.toIndex === slab.count - 1
+  }
+
   /** Takes a message where it lies. */
   pushFrom(slab: Slab, index = slab.count - 1): void {
     const { tail, total } = this
@@ -109,6 +116,7 @@ export class Outbox {
       const toOffset = slab.bounds[index] - this.end
       this.tail = { slab, from: total, to: total + 1, toIndex: index - total, toOffset }
       this.spans.push(this.tail)
+      slab.spans++
     }
     this.end += slab.bounds[index + 1] - slab.bounds[index]
     this.total++
@@ -214,7 +222,7 @@ export class Outbox {
     const sent = this.rewind()
     const spans = new Queue<Span>()
     while (this.spans.length > 0) spans.push(this.spans.shift())
-    this.tail = undefined
+    this.tail = this.filling = undefined
     this.dropWaiting()
     return { length, sent, views: () => viewsIn(spans, acknowledged, total) }
   }
@@ -258,22 +266,21 @@ export class Outbox {
   }
 
   private slabFor(size: number): Slab {
-    const last = this.tail?.slab
-    if (last?.own && last.fits(size)) return last
+    if (this.filling?.fits(size)) return this.filling
     const wanted = Math.max(size, Math.min(FULL_SLAB, 2 * (this.end - this.acknowledgedTo)))
-    if (wanted > FIRST_SLAB) return new Slab(takeSlab(wanted), true)
+    if (wanted > FIRST_SLAB) return (this.filling = new Slab(takeSlab(wanted), true))
     // Not from Node's pool, of which a spare would keep 8 KiB alive.
     const slab = this.spare ?? new Slab(Buffer.allocUnsafeSlow(FIRST_SLAB), true)
     this.spare = undefined
     slab.count = 0
-    return slab
+    return (this.filling = slab)
   }
 
-  /** No other span has a slab of our own. */
   private retire(span: Span): void {
     const { slab } = span
     if (span === this.tail) this.tail = undefined
-    if (!slab.own) return
+    if (--slab.spans > 0 || !slab.own) return
+    if (slab === this.filling) this.filling = undefined
     if (slab.buffer.length === FIRST_SLAB) this.spare = slab
     else returnSlab(slab.buffer)
   }

@@ -4,6 +4,8 @@ import { packMessageInto } from "../codec/message"
 
 export class Slab {
   count = 0
+  /** How many runs refer to it. */
+  spans = 0
   /** Message i lies from `bounds[i]` to `bounds[i + 1]`. Those above `count` mean nothing. */
   readonly bounds = [0]
 

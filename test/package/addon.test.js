@@ -56,7 +56,10 @@ t.test("without an addon the error says what to run", async (t) => {
 t.test("loaded from a file that is not the package's, it takes that for a bundle", async (t) => {
   const { root, load } = bareInstall(t)
   fs.renameSync(path.join(root, "dist/runtime/bundled.js"), path.join(root, "app.js"))
-  fs.writeFileSync(path.join(root, "dist/runtime/bundled.js"), 'module.exports = require("../../app.js")')
+  fs.writeFileSync(
+    path.join(root, "dist/runtime/bundled.js"),
+    'module.exports = require("../../app.js")',
+  )
   const error = await load()
   t.match(error, { code: "ERR_ZMTLS_ADDON_MISSING", message: "--external:zeromq-tls" })
   t.notMatch(error.message, "install.js")

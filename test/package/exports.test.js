@@ -12,7 +12,9 @@ for (const subpath of ["", "/codec", "/session", "/plain", "/v5-compat"]) {
 }
 
 t.test("internal files cannot be imported", async (t) => {
-  t.throws(() => require("zeromq-tls/dist/runtime/addon.js"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" })
+  t.throws(() => require("zeromq-tls/dist/runtime/addon.js"), {
+    code: "ERR_PACKAGE_PATH_NOT_EXPORTED",
+  })
 })
 
 t.test("the lockfile matches package.json and names no registry", async (t) => {

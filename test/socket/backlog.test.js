@@ -26,7 +26,7 @@ async function stalled(t, topics) {
   return { publisher, subscribers }
 }
 
-for (const size of [50, 3000, 40_000]) {
+for (const size of [200, 3000, 40_000]) {
   t.test(`messages of ${size} bytes are held once, for any mix of topics`, async (t) => {
     const { publisher, subscribers } = await stalled(t, [..."aaaabbbb", "", ""])
     const count = Math.ceil(MiB / size)
@@ -40,6 +40,24 @@ for (const size of [50, 3000, 40_000]) {
     }
   })
 }
+
+t.test(
+  "tiny messages of one topic are held once, and of mixed topics cost no more than copies",
+  async (t) => {
+    const { publisher } = await stalled(t, ["a", "a", "b", "b", "", ""])
+    const spans = () => [...wiringOf(publisher).core.links].map(({ outbox }) => outbox.spans.length)
+    for (let i = 0; i < 20_000; i++) await publisher.send("a".padEnd(47))
+    t.ok(held(publisher) < 1.2 * MiB, `${held(publisher)} bytes`)
+    for (let i = 0; i < 20_000; i++) await publisher.send("ab"[i % 2])
+    t.ok(Math.max(...spans()) < 200, `runs: ${spans()}`)
+  },
+)
+
+t.test("messages for one subscriber between those for several share its slabs", async (t) => {
+  const { publisher } = await stalled(t, ["", "shared"])
+  for (let i = 0; i < 1000; i++) await publisher.send((i % 2 ? "own" : "shared").padEnd(1000))
+  t.ok(held(publisher) < 1.5 * MiB, `${held(publisher)} bytes`)
+})
 
 t.test("a subscriber to a rare topic keeps nothing else alive", async (t) => {
   const { publisher, subscribers } = await stalled(t, ["rare", "rare", "common", "common"])

@@ -1,6 +1,6 @@
 // `tcpAcceptFilter`. A value is read once, here, so that both carriers admit the same addresses.
 
-import { BlockList, isIPv4 } from "node:net"
+import { BlockList, isIPv4, SocketAddress } from "node:net"
 import { domainToASCII } from "node:url"
 import { ipVersion } from "../pki/names"
 import { errnoError, quote } from "../errors"
@@ -14,15 +14,23 @@ export interface Subnet {
 /** The bits before an IPv4 address in its IPv6 form, `::ffff:a.b.c.d`. */
 const MAPPING = 96
 
+/** The IPv4 address that an IPv6 one stands for, however that is spelled. */
+function unmapped(address: string): string | undefined {
+  return /^::ffff:([\d.]{7,})$/.exec(new SocketAddress({ address, family: "ipv6" }).address)?.[1]
+}
+
 /** Reads a value that libzmq has taken, with all its liberties: `10.1` is an address there. */
 export function subnetOf(filter: string): Subnet {
   const [, host = "", bits] = /^\[?([\da-fx:.]+)(?:%[^/\]]+)?\]?(?:\/(.+))?$/is.exec(filter) ?? []
   const length = bits === undefined ? undefined : parseInt(bits, 10)
-  if (ipVersion(host) === 6) {
+  const isIPv6 = ipVersion(host) === 6
+  const inner = isIPv6 ? unmapped(host) : undefined
+  // Without `ipv6`, libzmq reads `::ffff:a.b.c.d` as a.b.c.d, and counts the bits of that.
+  if (isIPv6 && (!inner || (length !== undefined && length > 32 && length < MAPPING))) {
     const prefix = length ?? 128
     if (prefix >= 0 && prefix <= 128) return { family: 6, address: host, prefix }
   } else {
-    const address = domainToASCII(host)
+    const address = inner ?? domainToASCII(host)
     // With `ipv6`, libzmq counts the bits of the IPv6 form. From 33 to 95 they would admit all IPv4.
     const prefix = length !== undefined && length >= MAPPING ? length - MAPPING : (length ?? 32)
     if (isIPv4(address) && prefix >= 0 && prefix <= 32) return { family: 4, address, prefix }

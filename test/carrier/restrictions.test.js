@@ -65,6 +65,19 @@ for (const carrier of CARRIERS) {
     },
   )
 
+  t.test(`without ipv6, the IPv6 form of an address stands for it: ${carrier}`, async (t) => {
+    for (const [tcpAcceptFilter, expected] of [
+      ["::ffff:127.0.0.1", true],
+      ["::ffff:127.0.0.1/32", true],
+      ["::ffff:127.0.0.0/8", true],
+      ["::ffff:10.0.0.1", false],
+      ["::ffff:10.0.0.1/32", false],
+    ]) {
+      const pull = await serve(t, Pull, { link, tcpAcceptFilter })
+      t.equal(await getsIn(t, pull), expected, tcpAcceptFilter)
+    }
+  })
+
   t.test(`a filter holds if ipv6 changes after it: ${carrier}`, withIPv6, async (t) => {
     for (const [ipv6, tcpAcceptFilter, expected] of [
       [false, "10.0.0.0/8", false],

@@ -23,6 +23,12 @@ std::string DateOf(const ASN1_TIME* time) {
   return Printed([&](BIO* bio) { return ASN1_TIME_print(bio, time); });
 }
 
+// Empty if the list has none.
+std::string ExtensionOf(const X509_CRL* list, int nid) {
+  int at = X509_CRL_get_ext_by_NID(list, nid, -1);
+  return at < 0 ? std::string() : Encode(i2d_X509_EXTENSION, X509_CRL_get_ext(list, at));
+}
+
 Owned<X509_CRL> SummaryOf(const X509_CRL* list) {
   Owned<X509_CRL> owned(X509_CRL_new());
   X509_CRL* draft = owned.get();
@@ -73,23 +79,29 @@ std::shared_ptr<const Crl> Crl::Parse(std::string_view der) {
   return crl->summary_ ? crl : nullptr;
 }
 
-bool Crl::IsSignedBy(const X509* authority) const {
+bool Crl::IsSignedBy(X509* authority) const {
   EVP_PKEY* key = authority == nullptr ? nullptr : X509_get0_pubkey(authority);
   if (key == nullptr) return false;
   std::string hash = HashPublicKey(authority);
   if (signers_.count(hash) > 0) return true;
-  if (X509_CRL_verify(whole(), key) <= 0) return false;
-  if (!hash.empty() && signers_.size() < kMaxSigners) signers_.insert(hash);
-  return true;
+  if (strangers_.count(hash) > 0) return false;
+  int result = X509_CRL_verify(whole(), key);
+  if (hash.empty()) return result > 0;
+  if (result > 0 && signers_.size() < kMaxSigners) signers_.emplace(hash, Share(authority));
+  if (result == 0 && strangers_.size() < kMaxSigners) strangers_.insert(hash);
+  return result > 0;
+}
+
+bool Crl::IsSignedLike(const Crl& other) const {
+  for (const auto& [hash, signer] : other.signers_) {
+    if (IsSignedBy(signer.get())) return true;
+  }
+  return false;
 }
 
 std::string Crl::Scope() const {
-  std::string scope;
-  for (int nid : {NID_authority_key_identifier, NID_issuing_distribution_point}) {
-    int at = X509_CRL_get_ext_by_NID(whole(), nid, -1);
-    if (at >= 0) scope += Encode(i2d_X509_EXTENSION, X509_CRL_get_ext(whole(), at));
-  }
-  return scope;
+  return ExtensionOf(whole(), NID_authority_key_identifier) +
+         ExtensionOf(whole(), NID_issuing_distribution_point);
 }
 
 // new RevocationList(der)
@@ -111,13 +123,14 @@ void RevocationList::Finalize(Napi::BasicEnv env) {
   napi_adjust_external_memory(env, -memory_, &ignored);
 }
 
-// facts() -> { issuer, from, until?, start?, end?, scope, isDelta }
+// facts() -> { issuer, from, until?, start?, end?, key, limit, isDelta }
 Napi::Value RevocationList::Facts(const Napi::CallbackInfo&) {
   ErrorScope errors;
   Napi::Object facts = DescribeList(Env(), crl_->whole());
   if (auto start = SecondsOf(X509_CRL_get0_lastUpdate(crl_->whole()))) facts["start"] = *start;
   if (auto end = SecondsOf(X509_CRL_get0_nextUpdate(crl_->whole()))) facts["end"] = *end;
-  facts["scope"] = FromBytes(Env(), crl_->Scope());
+  facts["key"] = FromBytes(Env(), ExtensionOf(crl_->whole(), NID_authority_key_identifier));
+  facts["limit"] = FromBytes(Env(), ExtensionOf(crl_->whole(), NID_issuing_distribution_point));
   facts["isDelta"] = crl_->IsDelta();
   return facts;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <set>
 
@@ -22,15 +23,19 @@ class Crl {
   X509_CRL* summary() const { return summary_.get(); }
   // A delta holds only what has changed since a full list.
   bool IsDelta() const { return X509_CRL_get_ext_by_NID(whole(), NID_delta_crl, -1) >= 0; }
-  bool IsSignedBy(const X509* authority) const;
+  bool IsSignedBy(X509* authority) const;
+  bool HasKnownSigner() const { return !signers_.empty(); }
+  // Whether a key by which the signature of `other` has held has signed this list too.
+  bool IsSignedLike(const Crl& other) const;
   // Equal for two lists of one issuer if they come from one key and cover the same certificates.
   std::string Scope() const;
 
  private:
   Owned<X509_CRL> whole_;
   Owned<X509_CRL> summary_;
-  // The hashes of the keys by which the signature has held.
-  mutable std::set<std::string> signers_;
+  // By the hashes of their keys, those by which the signature has held, and has failed.
+  mutable std::map<std::string, Owned<X509>> signers_;
+  mutable std::set<std::string> strangers_;
 };
 
 class RevocationList : public Napi::ObjectWrap<RevocationList> {

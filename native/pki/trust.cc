@@ -16,10 +16,7 @@ Trust::Trust(const Napi::CallbackInfo& info) : Napi::ObjectWrap<Trust>(info) {
             "certificate");
   }
   for (Napi::Value given : ToList(info[1])) {
-    std::shared_ptr<const Crl> list = ToWrapped<RevocationList>(given).crl();
-    // OpenSSL would take a delta for the full list that each authority must have.
-    Require(env, list->IsDelta() || X509_STORE_add_crl(store, list->summary()), "crl");
-    anchors_->revocations.Add(std::move(list));
+    anchors_->revocations.Add(ToWrapped<RevocationList>(given).crl());
   }
   if (ToBool(options["demandLists"])) {
     X509_STORE_set_flags(store, X509_V_FLAG_CRL_CHECK | X509_V_FLAG_CRL_CHECK_ALL);
@@ -63,10 +60,36 @@ Napi::Value Trust::Forgotten(const Napi::CallbackInfo& info) {
   return places;
 }
 
+// isMisSigned(list, others) -> whether the signer of one of `others` is known, and `list` is
+// neither that one's nor a trusted authority's
+Napi::Value Trust::IsMisSigned(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  const Chain* authorities = anchors_->authorities.get();
+  std::shared_ptr<const Crl> list = ToWrapped<RevocationList>(info[0]).crl();
+  if (IsSignedByOneOf(*list, authorities)) return Napi::Boolean::New(Env(), false);
+  bool is_known = false;
+  for (Napi::Value given : ToList(info[1])) {
+    std::shared_ptr<const Crl> other = ToWrapped<RevocationList>(given).crl();
+    if (!other->HasKnownSigner() && !IsSignedByOneOf(*other, authorities)) continue;
+    if (list->IsSignedLike(*other)) return Napi::Boolean::New(Env(), false);
+    is_known = true;
+  }
+  return Napi::Boolean::New(Env(), is_known);
+}
+
+// liftsHold(delta) -> whether it ends a hold that one of our lists has
+Napi::Value Trust::LiftsHold(const Napi::CallbackInfo& info) {
+  ErrorScope errors;
+  std::shared_ptr<const Crl> delta = ToWrapped<RevocationList>(info[0]).crl();
+  return Napi::Boolean::New(Env(), anchors_->revocations.LiftsHold(*delta));
+}
+
 Napi::Function Trust::Define(Napi::Env env) {
   return DefineClass(
       env, "Trust",
-      {InstanceMethod<&Trust::Flaws>("flaws"), InstanceMethod<&Trust::Forgotten>("forgotten")});
+      {InstanceMethod<&Trust::Flaws>("flaws"), InstanceMethod<&Trust::Forgotten>("forgotten"),
+       InstanceMethod<&Trust::IsMisSigned>("isMisSigned"),
+       InstanceMethod<&Trust::LiftsHold>("liftsHold")});
 }
 
 }  // namespace zmtls

@@ -23,6 +23,8 @@ class Trust : public Napi::ObjectWrap<Trust> {
  private:
   Napi::Value Flaws(const Napi::CallbackInfo& info);
   Napi::Value Forgotten(const Napi::CallbackInfo& info);
+  Napi::Value IsMisSigned(const Napi::CallbackInfo& info);
+  Napi::Value LiftsHold(const Napi::CallbackInfo& info);
 
   std::shared_ptr<Anchors> anchors_ = std::make_shared<Anchors>();
 };

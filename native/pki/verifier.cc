@@ -156,7 +156,29 @@ Verdict Rules::Judge(Chain* presented, bool peer_is_server, const std::string& n
   return verdict;
 }
 
+// OpenSSL takes an authority's newest list. If that is not signed, another may still vouch.
 Verdict Rules::FindPath(Chain* presented, bool peer_is_server, const Verdict* earlier) const {
+  std::set<const Crl*> mis_signed;
+  Verdict first = TryPath(presented, peer_is_server, earlier, mis_signed);
+  for (size_t tried = 0; tried < mis_signed.size(); tried++) {
+    Verdict next = TryPath(presented, peer_is_server, earlier, mis_signed);
+    if (next.code == X509_V_OK) return next;
+  }
+  return first;
+}
+
+Verdict Rules::TryPath(Chain* presented, bool peer_is_server, const Verdict* earlier,
+                       std::set<const Crl*>& mis_signed) const {
+  auto free_stack = [](STACK_OF(X509_CRL) * stack) { sk_X509_CRL_free(stack); };
+  std::unique_ptr<STACK_OF(X509_CRL), decltype(free_stack)> summaries(sk_X509_CRL_new_null(),
+                                                                      free_stack);
+  if (!summaries) return {};
+  for (const auto& list : anchors->revocations.lists()) {
+    // OpenSSL would take a delta for the full list that each authority must have.
+    if (list->IsDelta() || mis_signed.count(list.get()) > 0) continue;
+    if (sk_X509_CRL_push(summaries.get(), list->summary()) <= 0) return {};
+  }
+
   Owned<X509_STORE_CTX> check(X509_STORE_CTX_new());
   Search search{anchors->revocations, earlier};
   Verdict& refusal = search.refusal;
@@ -167,6 +189,7 @@ Verdict Rules::FindPath(Chain* presented, bool peer_is_server, const Verdict* ea
       !X509_STORE_CTX_set_app_data(check.get(), &search)) {
     return {};
   }
+  X509_STORE_CTX_set0_crls(check.get(), summaries.get());
   X509_VERIFY_PARAM_set_auth_level(X509_STORE_CTX_get0_param(check.get()), security_level);
   if (partial_chain) X509_STORE_CTX_set_flags(check.get(), X509_V_FLAG_PARTIAL_CHAIN);
   X509_STORE_CTX_set_verify_cb(check.get(), RememberFault);
@@ -178,6 +201,7 @@ Verdict Rules::FindPath(Chain* presented, bool peer_is_server, const Verdict* ea
   for (const auto& [list, issuer, certificate] : search.reliances) {
     if (refusal.faults.empty() && !list->IsSignedBy(issuer.get())) {
       refusal.Add(X509_V_ERR_CRL_SIGNATURE_FAILURE, certificate.get(), list->summary());
+      mis_signed.insert(list);
     }
   }
 

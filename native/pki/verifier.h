@@ -54,6 +54,9 @@ struct Rules {
 
  private:
   Verdict FindPath(Chain* presented, bool peer_is_server, const Verdict* earlier) const;
+  // Consults no list in `mis_signed`, and adds the one that it finds to be so.
+  Verdict TryPath(Chain* presented, bool peer_is_server, const Verdict* earlier,
+                  std::set<const Crl*>& mis_signed) const;
   Verdict JudgeKeyAlone(X509* certificate) const;
 };
 

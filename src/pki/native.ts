@@ -11,8 +11,14 @@ export interface ListFacts {
 }
 
 export interface ParsedList {
-  /** `start` and `end` are in seconds since 1970. */
-  facts(): ListFacts & { start?: number; end?: number; scope: Buffer; isDelta: boolean }
+  /** `start` and `end` are in seconds since 1970. `key` and `limit` are extensions, or empty. */
+  facts(): ListFacts & {
+    start?: number
+    end?: number
+    key: Buffer
+    limit: Buffer
+    isDelta: boolean
+  }
 }
 
 export interface Store {
@@ -20,6 +26,10 @@ export interface Store {
   flaws(): { index: number; flaw: "extension" | "base" | "signature" }[]
   /** The places of the lists of `earlier` that name a certificate which this store would let in. */
   forgotten(earlier: Store): number[]
+  /** Whether the signer of one of `others` is known, and neither it nor an authority signed `list`. */
+  isMisSigned(list: ParsedList, others: ParsedList[]): boolean
+  /** Whether it ends a hold that one of the store's lists has. */
+  liftsHold(delta: ParsedList): boolean
 }
 
 export interface Context {

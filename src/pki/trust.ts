@@ -4,7 +4,7 @@
 import { createHash } from "node:crypto"
 import { quote } from "../errors"
 import { readLists, readTrusted } from "./bundle"
-import { listsToKeep, nextStart, type RevocationList } from "./crl"
+import { deltasIn, fullIn, listsToKeep, nextStart, type RevocationList } from "./crl"
 import { native, type Store } from "./native"
 import { badCredentials, type Source } from "./source"
 
@@ -36,14 +36,19 @@ export class Trust {
   readonly lists: readonly RevocationList[]
   readonly #certificates: Buffer[]
   readonly #options: Options
+  #lifting?: readonly RevocationList[]
 
-  /** `kept` are earlier lists that stand in for given ones, until `reviewAt` at least. */
+  /**
+   * `kept` are earlier lists that stand in for given ones, until `reviewAt` at least. `misSigned`
+   * are known not to bear their authority's signature, so they only revoke.
+   */
   constructor(
     certificates: Buffer[],
     readonly given: readonly RevocationList[],
     options: Options,
     readonly kept: readonly RevocationList[] = [],
     readonly reviewAt = Infinity,
+    readonly misSigned: readonly RevocationList[] = [],
   ) {
     this.#certificates = certificates
     this.#options = options
@@ -55,22 +60,36 @@ export class Trust {
     )
   }
 
-  /** The lists whose dates count. */
+  /** The full lists, of which each authority must have a current one. */
   get demanded(): readonly RevocationList[] {
-    return this.#options.demandLists ? this.lists : []
+    if (!this.#options.demandLists) return []
+    return fullIn(this.lists).filter((list) => !this.misSigned.includes(list))
   }
 
-  /** With what it needs of the lists `inUse` to refuse nobody for the dates of its own. */
+  /** The deltas that let a certificate back in for as long as they are current. */
+  get lifting(): readonly RevocationList[] {
+    return (this.#lifting ??= deltasIn(this.lists).filter(
+      (list) => !this.misSigned.includes(list) && this.store.liftsHold(list.parsed),
+    ))
+  }
+
+  /** With what it needs of the lists `inUse`, where its own are not current or not signed. */
   replacing(inUse: readonly RevocationList[], now: number): Trust {
-    const kept = listsToKeep(this.demanded, inUse, now)
-    if (kept.length === 0) return this
-    return new Trust(
-      this.#certificates,
-      this.given,
-      this.#options,
-      kept,
-      nextStart(this.given, now),
+    if (!this.#options.demandLists) return this
+    const all = [...this.given, ...inUse]
+    // Only full lists tell of the signer: they are verified by no key but a trusted one's.
+    const witnesses = fullIn(all)
+    const misSigned = all.filter(({ parsed, series }) =>
+      this.store.isMisSigned(
+        parsed,
+        witnesses.filter((list) => list.series === series).map((list) => list.parsed),
+      ),
     )
+    const kept = listsToKeep(this.given, inUse, misSigned, now)
+    const ours = misSigned.filter((list) => this.given.includes(list))
+    if (kept.length + ours.length === 0) return this
+    const reviewAt = nextStart(this.given, now)
+    return new Trust(this.#certificates, this.given, this.#options, kept, reviewAt, ours)
   }
 
   /** A list of `earlier` that names a certificate which this trust would let in. */

@@ -1,7 +1,14 @@
 // Revocation lists that are not current, or soon will not be.
 const { setTimeout: sleep } = require("node:timers/promises")
 const t = require("tap")
-const { createAuthority, datedList, DELTA, inHours } = require("../support/openssl.js")
+const {
+  certify,
+  chained,
+  createAuthority,
+  datedList,
+  DELTA,
+  inHours,
+} = require("../support/openssl.js")
 const pki = require("../support/pki.js")
 const { emptyFolder } = require("../support/program.js")
 const { hold, OK, poll, takeCodes, warned, writeFiles } = require("./holding.js")
@@ -127,4 +134,91 @@ t.test("the warning comes by the clock, also for a list that is not in a file", 
   const codes = []
   await pollUntil(() => codes.push(...takeCodes()) > 0)
   t.strictSame([codes, server.judge(alice)], [[EXPIRY], OK])
+})
+
+const delta = (revoked, options) =>
+  datedList(root, revoked, { number: "02", extension: DELTA, ...options })
+const bobFor = (reason) => ({ ...bob, reason })
+const holding = datedList(root, [bobFor("certificateHold")], { from: -12 })
+const lifting = (options) => delta([bobFor("removeFromCRL")], options)
+
+for (const [way, start] of Object.entries(WAYS)) {
+  t.test(`by ${way}, a delta that is not current leaves the one in use`, async (t) => {
+    for (const dates of [{ from: -3, until: -2 }, { from: 1 }]) {
+      const [server, replace] = start(t, current + delta([bob]))
+      replace(current + delta([alice], { number: "03", ...dates }))
+      t.strictSame(verdicts(server), [REVOKED, REVOKED, REVOKED])
+      warned(t, FAILED, /delta list of "CN=root" .* old list stays in use/)
+      replace(early)
+      replace(current + delta([bob], { number: "04", from: -0.5 }))
+      t.strictSame(verdicts(server), [OK, REVOKED, REVOKED], "a current one replaces both")
+    }
+  })
+}
+
+t.test("the delta that counts is kept, and not only the newest", async (t) => {
+  const next = delta([], { number: "03", from: 1 })
+  const [server, replace] = WAYS.updateTls(t, current + delta([bob]) + next)
+  replace(datedList(root, [], { from: -3, until: -2 }))
+  t.strictSame(verdicts(server), [OK, REVOKED, REVOKED])
+})
+
+t.test("an early delta does not bring a hold back", async (t) => {
+  const [server, replace] = WAYS.updateTls(t, holding + lifting())
+  replace(holding + lifting({ number: "03", from: 1 }))
+  t.equal(server.judge(bob), OK)
+  warned(t, FAILED, /delta list .* is not valid until/)
+})
+
+t.test("a warning comes before a delta that ends a hold expires", async (t) => {
+  const ending = { from: -10, until: 1 }
+  const [, replace] = WAYS.updateTls(t, holding + lifting(ending))
+  warned(t, EXPIRY, /delta list of "CN=root" expires on .* hold/)
+  replace(holding + lifting(ending) + lifting({ number: "03", from: 0.5 }))
+  t.strictSame(takeCodes(), [], "not if the next one is there")
+  WAYS.updateTls(t, current + lifting(ending))
+  t.strictSame(takeCodes(), [], "nor if nobody is on hold")
+})
+
+t.test("a list for one distribution point raises no false alarm", async (t) => {
+  const extension = "issuingDistributionPoint=critical,@at\n[at]\nfullname=URI:http://crl.test/7"
+  for (const dates of [{ from: -3, until: -2 }, { from: 1 }, { from: -10, until: 1 }]) {
+    const limited = datedList(root, [], { extension, ...dates })
+    const [server] = WAYS.updateTls(t, current + limited)
+    t.strictSame([server.judge(alice), takeCodes()], [OK, []])
+    WAYS.updateTls(t, limited)
+    warned(t, EXPIRY, /each peer that only this list covers/)
+  }
+})
+
+/** With one bit of its signature turned. */
+function damaged(list) {
+  const der = Buffer.from(list.replace(/-----.*/g, ""), "base64")
+  der[der.length - 3] ^= 1
+  return `-----BEGIN X509 CRL-----\n${der.toString("base64")}\n-----END X509 CRL-----\n`
+}
+
+t.test("a damaged list is passed over for a good one, and still revokes", async (t) => {
+  const bad = damaged(datedList(root, [bob]))
+  const [server, replace] = WAYS.updateTls(t, current + bad)
+  t.strictSame(verdicts(server), [OK, REVOKED, REVOKED])
+  replace(expired + damaged(datedList(root, [])))
+  t.strictSame(verdicts(server), [OK, REVOKED, REVOKED], "also for the one in use")
+  warned(t, FAILED, /was not signed by the key/)
+  t.equal(WAYS.updateTls(t, expired + bad)[0].judge(alice), "CRL_SIGNATURE_FAILURE")
+})
+
+t.test("a damaged list of an intermediate leaves the good one in use", async (t) => {
+  const middle = createAuthority("middle", root)
+  const dave = { ...chained(certify("dave", { issuer: middle }), middle), ...pki.client }
+  const [server, replace] = WAYS.updateTls(t, current + datedList(middle, [], { from: -2 }))
+  t.equal(server.judge(dave), OK)
+  replace(current + damaged(datedList(middle, [])))
+  t.equal(server.judge(dave), OK)
+  warned(t, FAILED, /"CN=middle" was not signed by the key .* old list stays in use/)
+  replace(current + damaged(datedList(middle, [], { from: inSeconds(2) })))
+  await pollUntil(() => server.credentials().trust.reviewAt === Infinity)
+  t.equal(server.judge(dave), OK, "also when it falls due")
+  replace(current + datedList(middle, []))
+  t.strictSame([server.judge(dave), server.credentials().trust.kept], [OK, []])
 })

@@ -120,9 +120,14 @@ async function reloads(
 ): Promise<{ blocks: number[]; sizes: number[] }> {
   const server = new Pull({ tls })
   const child = fork(__filename, ["--serve-peers"])
+  const died = once(child, "exit").then(([code, signal]) => {
+    throw new Error(`the peers' process ended early, with ${String(signal ?? code)}`)
+  })
+  // It also ends when we are done, and nothing waits then.
+  died.catch(() => {})
   const admit = (peers: TlsOptions[]): Promise<unknown> => {
     child.send({ endpoint: server.lastEndpoint ?? "", peers } satisfies Join)
-    return once(child, "message")
+    return Promise.race([once(child, "message"), died])
   }
   let refused = (): void => {}
   server.events.on("handshake:error:auth", () => refused())
@@ -133,17 +138,21 @@ async function reloads(
     for (const [index, peer] of later.entries()) {
       renameSync(nextList(index + 1), tls.crlFile)
       const block = await longestBlock(async () => {
-        await new Promise<void>((resolve) => (refused = resolve))
+        // An earlier peer may try once more before it closes, and that refusal is not the reload.
+        while (server.peers.length >= first.length) {
+          await Promise.race([new Promise<void>((resolve) => (refused = resolve)), died])
+        }
         await admit([peer])
       })
       result.blocks.push(block)
       result.sizes.push(process.memoryUsage.rss() / MiB)
+      console.error(`reload ${index + 1} of ${later.length}, at ${process.uptime().toFixed(1)} s`)
     }
     const { length } = server.peers
     if (length !== first.length) throw new Error(`${length} of ${first.length} peers are left`)
     return result
   } finally {
-    child.disconnect()
+    if (child.connected) child.disconnect()
     server.close()
   }
 }

@@ -13,6 +13,9 @@ const pki = require("../support/pki.js")
 const { emptyFolder } = require("../support/program.js")
 const { hold, OK, poll, takeCodes, warned, writeFiles } = require("./holding.js")
 
+// tap allows a file that is run by itself only 30 seconds.
+t.setTimeout(120_000)
+
 const [REVOKED, FAILED, EXPIRY] = ["CERT_REVOKED", "ZMTLS_RELOAD_FAILED", "ZMTLS_CRL_EXPIRY"]
 const root = createAuthority("root")
 const base = { ...pki.server, ca: root.cert }

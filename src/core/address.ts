@@ -27,7 +27,10 @@ const NOWHERE: HostAndPort = { host: "", isBracketed: false, port: "" }
 export function parseEndpoint(address: string): ParsedEndpoint {
   const [, transport = "", rest = address] = /^(\w+):\/\/(.*)$/s.exec(address) ?? []
   if (transport === "ws" || transport === "wss") {
-    return { transport, rest, target: parseHostAndPort(rest.split("/")[0]) }
+    // libzmq takes all before the last colon for the host, so a colon in the path leaves none.
+    const [authority, ...path] = rest.split("/")
+    const hasHost = !path.some((segment) => segment.includes(":"))
+    return { transport, rest, target: hasHost ? parseHostAndPort(authority) : undefined }
   }
   if (transport !== "tcp") return { transport, rest }
   const at = rest.lastIndexOf(";")

@@ -75,8 +75,10 @@ t.test("a socket that disconnects acknowledges nothing new from that endpoint", 
   const client = dial(t, Dealer, server, { linger: -1 })
   await deliver(client, "first")
   await client.send("second")
+  // In one breath: a server that had heard of the disconnect would have no peer to send to.
+  const sending = server.send("too late")
   client.disconnect(server.lastEndpoint)
-  await server.send("too late")
+  await sending
   await t.rejects(server.flush(), { code: "ERR_ZMTLS_LOST" })
   t.same(await take(server, 2), ["first", "second"])
   t.same(lostIn(seen), ["too late"])

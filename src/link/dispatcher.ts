@@ -28,6 +28,8 @@ interface Announcement {
   redialDue: boolean
   /** How many in a row went out while the route had links, and none of them was well. */
   unanswered: number
+  /** The connection broke, and no client has opened a session on it since. */
+  awaitsClient?: boolean
   /** When its clients' silence last had the connection made anew, and how long the next must be. */
   gaveUp?: { readonly at: number; readonly patience: number }
 }
@@ -155,6 +157,8 @@ export class Dispatcher {
     }
     if (session === undefined && header.kind === FrameKind.open) {
       this.host.attention.expect(route, false)
+      const announcement = this.announcements.get(route)
+      if (announcement) announcement.awaitsClient = false
       session = this.acceptor.accept(route, envelope, header.session)
     }
     // Answers go the way the first frame came. After a hop restarts, that way is no more.
@@ -207,6 +211,7 @@ export class Dispatcher {
     if (announcement === undefined) return
     // Its clients can begin again only when they have heard it.
     this.host.attention.expect(route, true)
+    announcement.awaitsClient = true
     announcement.redialDue ||= dead
     announcement.dueAt = this.host.now() + Math.max(10, this.host.settings.reconnectInterval)
     this.host.wakeAt(announcement.dueAt)
@@ -282,6 +287,10 @@ export class Dispatcher {
     route.wire.send([], announcement.frame)
     announcement.dueAt = this.host.now() + this.host.settings.pingInterval
     this.host.wakeAt(announcement.dueAt)
+    // A greeting with nothing after it comes from the stand-in of a busy client.
+    if (announcement.awaitsClient && route.wire.isGreeted) {
+      for (const link of this.linksOn(route)) link.renewNotice()
+    }
     this.noticeAbsence(route, announcement)
   }
 

@@ -66,6 +66,7 @@ export type PeerLink = Readonly<
     | "deny"
     | "interrupt"
     | "challenge"
+    | "renewNotice"
   >
 >
 

@@ -302,6 +302,28 @@ for (const busy of ["connects", "binds"]) {
   })
 }
 
+t.test("a link outlives a cut during a job of a TLS client that binds", async (t) => {
+  const link = { resumeTimeout: 1000, pingInterval: 200 }
+  const other = puppet(t, async ({ zmq, client, job, say }) => {
+    const socket = new zmq.Dealer({ tls: { ...client, role: "client" } })
+    await socket.bind("tcp://127.0.0.1:*")
+    say("at", socket.lastEndpoint)
+    for await (const [word] of socket) {
+      job()
+      await socket.send(word)
+    }
+  })
+  const gate = await openGate(t, await other.said("at"))
+  const dealer = dial(t, Dealer, gate, { link, tls: { ...pki.server, role: "server" } })
+  await dealer.send("work")
+  await other.said("job")
+  gate.cut()
+  await outlast(link.resumeTimeout)
+  t.equal(dealer.stats.peers, 1)
+  other.release()
+  t.same(text(await dealer.receive()), ["work"])
+})
+
 t.test("a busy peer that is killed after a cut is forgotten all the same", async (t) => {
   const router = await serve(t, Router, { link: { resumeTimeout: 500 } })
   const gate = await openGate(t, router)

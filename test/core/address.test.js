@@ -11,7 +11,8 @@ t.test("an endpoint is split as libzmq splits it", async (t) => {
     ["tcp://::1:7", "tcp", "::1 7", undefined],
     ["tcp://eth0:0;[fe80::1%eth0]:7", "tcp", "fe80::1%eth0 7 []", "eth0 0"],
     ["tcp://no-port", "tcp", undefined, undefined],
-    ["ws://host:80/a:b;c", "ws", "host 80", undefined],
+    ["ws://host:80/a;c", "ws", "host 80", undefined],
+    ["ws://host:80/a:b", "ws", undefined, undefined],
     ["ipc:///tmp/a:1", "ipc", undefined, undefined],
     ["host:80", "", undefined, undefined],
   ]) {

@@ -73,7 +73,7 @@ export class ReceiveCalls {
     keepAlive.hold()
     this.cancel = afterTimeout(scheduler, timeout, () => this.settle())
     return new Promise((resolve, reject) => {
-      this.finish = () => {
+      const finish = (): void => {
         try {
           resolve(this.take(shape))
         } catch (error) {
@@ -81,6 +81,9 @@ export class ReceiveCalls {
           else reject(reports.explain(error))
         }
       }
+      // V8 puts a function literal that is assigned to a property into the old generation. It would
+      // keep the promise, and so the message, until a full collection.
+      this.finish = finish
     })
   }
 

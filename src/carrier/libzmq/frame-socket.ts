@@ -10,7 +10,7 @@ import { soon } from "../../core/timing"
 import { isCodedError } from "../../errors"
 import { nextTurn } from "../../runtime/real-time"
 import { attention, clock } from "../clock"
-import { GOODBYE_LINGER, type Surroundings } from "../endpoint"
+import { type ConnectionEvent, GOODBYE_LINGER, type Surroundings } from "../endpoint"
 import { MAX_HOP_SIZE, MAX_HOPS, NO_ENVELOPE } from "../envelope"
 import { closeSocket, network, Ready, systemError, watch } from "../network"
 import { Monitor } from "./monitor"
@@ -21,6 +21,8 @@ const SEND_QUEUE = 8192
 const FRAMES_PER_TURN = 64
 /** Turns for which a connection's last frames are waited for, if the queue never runs empty. */
 const PATIENCE = 1024
+/** The same for a `disconnect` event. It is shorter, since all later events wait too. */
+const EVENT_PATIENCE = 16
 /** Milliseconds. A program that never awaits must not keep its messages back for good. */
 const LONGEST_BEHIND = 50
 /** zeromq copies a part of up to this size, and keeps a pointer into a larger one. */
@@ -52,6 +54,9 @@ export class FrameSocket {
   private monitor?: Monitor
   /** The connections that were found gone, and when. Their last frames may still be queued. */
   private readonly broken = new Map<Pipe, { dead: boolean; turn: number }>()
+  /** A `disconnect`, and the events after it, wait for the frames before it: one may be a goodbye. */
+  private readonly heldEvents: ConnectionEvent[] = []
+  private heldSince = 0
   private readonly needsMonitor: boolean
   private turn = 0
   private pumping = false
@@ -108,10 +113,12 @@ export class FrameSocket {
       isAwaited: () => events.isAwaited,
       handleCall: this.poke,
       handleEvent: (event) => {
-        events.emit(event)
+        const isBreak = event.type === "disconnect"
+        if (!isBreak && this.heldEvents.length === 0) return void events.emit(event)
+        if (this.heldEvents.push(event) === 1) this.heldSince = this.turn
         const { dialled } = this.pipes
-        if (!this.needsMonitor || event.type !== "disconnect" || !dialled?.heard) return
-        this.noteBroken(dialled, false)
+        if (this.needsMonitor && isBreak && dialled?.heard) this.noteBroken(dialled, false)
+        else this.poke()
       },
     })
     if (events.isAwaited) this.monitor.read()
@@ -185,7 +192,8 @@ export class FrameSocket {
         // The application answers first. Polling for the next frame costs system calls, and can wait.
         await Promise.resolve()
         if (count % FRAMES_PER_TURN !== 0) continue
-        this.reportBroken(++this.turn - PATIENCE)
+        if (++this.turn - this.heldSince > EVENT_PATIENCE) this.emitHeld()
+        this.reportBroken(this.turn - PATIENCE)
         if (attention.isStaying) attention.expect(this, true)
         else this.catchUp()
         await new Promise<void>(nextTurn)
@@ -193,6 +201,7 @@ export class FrameSocket {
     } finally {
       this.pumping = false
     }
+    if (this.heldEvents.length > 0) this.emitHeld()
     if (this.broken.size > 0) this.reportBroken(Infinity)
     attention.expect(this, false)
     this.catchUp()
@@ -208,6 +217,10 @@ export class FrameSocket {
     if (this.behindUntil === undefined || this.closed) return
     this.behindUntil = undefined
     this.pipes.handleCaughtUp?.()
+  }
+
+  private emitHeld(): void {
+    for (const event of this.heldEvents.splice(0)) this.surroundings.events.emit(event)
   }
 
   private reportBroken(before: number): void {

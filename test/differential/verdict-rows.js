@@ -175,7 +175,7 @@ const CHAINS = [
   ["a delta that names it", good, { ca, crl: [empty, delta([good])] }, REVOKED, differs("Deltas", REVOKED, OK)],
   ["a newer delta that does not name it", good, { ca, crl: [naming, delta([])] }, REVOKED, differs("Deltas", OK, REVOKED)],
   ["two lists in one text", underMiddle, { ca, crl: empty + ofMiddle }, OK, differs("Several lists", "UNABLE_TO_GET_CRL", OK)],
-  ["the list of its distribution point", atPoint, { ca, crl: ofPoint }, OK, differs("A list for one distribution point", "UNSPECIFIED", "UNABLE_TO_GET_CRL")],
+  ["the list of its distribution point", atPoint, { ca, crl: ofPoint }, OK, differs("A list for one distribution point", "UNSPECIFIED", "UNABLE_TO_GET_CRL", OK)],
   ["a list in ca that names it", good, { ca: ca + naming }, REVOKED, differs("Lists in `ca`", OK)],
   ["an expired list", good, { ca, crl: datedList(root, [], { from: -3, until: -2 }) }, "CRL_HAS_EXPIRED"],
   ["a future list", good, { ca, crl: datedList(root, [], { from: 2 }) }, "CRL_NOT_YET_VALID"],

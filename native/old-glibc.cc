@@ -8,7 +8,18 @@
 // that the libstdc++ of those systems lacks.
 
 #ifdef __linux__
+#include <new>
+
 extern "C" {
 __attribute__((visibility("hidden"))) char __libc_single_threaded = 0;
 }
+
+#ifdef __GLIBCXX__
+namespace std {
+// The containers of GCC 11 and later call this, and an older libstdc++ lacks it.
+[[noreturn]] __attribute__((visibility("hidden"))) void __throw_bad_array_new_length() {
+  throw bad_array_new_length();
+}
+}  // namespace std
+#endif
 #endif

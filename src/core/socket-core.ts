@@ -149,12 +149,12 @@ export class SocketCore implements Host {
     return this.endpoints.any
   }
 
-  /** Nothing listens at an endpoint that we connect to. */
   /** What a timeout would give as its cause. */
   get trouble(): CodedError | undefined {
     return this.reports.trouble
   }
 
+  /** Nothing listens at an endpoint that we connect to. */
   get findsNobody(): boolean {
     return this.dispatcher.findsNobody
   }
